@@ -1,0 +1,97 @@
+//! Growing the index one line at a time, under readers' feet.
+//!
+//! A split points the new line's heads at the tails of the old line's chains, raises the line count, and only then
+//! cuts the old chains. At every step, each key is reachable from the line that the count sends a reader to.
+
+use super::entry::NEVER;
+use super::heap::{Block, Class, Transaction, UNIT};
+use super::index::{CHAINS, Line, LineGuard, PAGE_LINES, line_of};
+use super::lock::release;
+use super::prefix::Summary;
+use super::worker::Worker;
+use crate::fault;
+use std::sync::atomic::Ordering::*;
+
+/// An insert that leaves more entries than this in its line grows the index. It keeps chains near one entry.
+pub const CROWDED: u16 = 15;
+/// A page's lines, and room to align them.
+const PAGE_UNITS: u32 = ((PAGE_LINES * size_of::<Line>() + 64) / UNIT) as u32;
+
+impl<'c> Worker<'c> {
+    /// Gives a new segment the lines that its hint asks for, within 1% of its size.
+    pub(super) fn format_index(&self) {
+        let most = self.cache.capacity() / 100 / size_of::<Line>();
+        let lines = (self.cache.config.entries_hint / CHAINS).clamp(PAGE_LINES, most) as u32;
+        for number in 0..lines {
+            assert!(self.provide_page(number) == Some(true), "an empty heap has room for the index");
+            blank(self.line(number), 0);
+        }
+        self.hot.lines.store(lines, Release);
+    }
+
+    /// Adds a line, unless that would mean waiting.
+    pub(super) fn grow(&mut self) {
+        self.impatiently(|worker| {
+            let is_stuck = worker.try_split() == Some(false) && worker.line_is_overfull();
+            if is_stuck && worker.cache.bytes(Class::Free) < worker.cache.capacity() / 8 && worker.clear_run(PAGE_UNITS) {
+                worker.try_split();
+            }
+        });
+    }
+
+    /// `Some(false)` if there was no room for a page.
+    fn try_split(&self) -> Option<bool> {
+        let lock = &self.cache.header().growth_lock;
+        self.acquire(lock)?;
+        let number = self.hot.lines.load(Acquire);
+        let provided = self.provide_page(number);
+        if provided == Some(true) {
+            self.split(number);
+        }
+        release(lock);
+        provided
+    }
+
+    /// Whether the page of a line exists now. `None` if the directory ends before it.
+    fn provide_page(&self, line: u32) -> Option<bool> {
+        let cell = self.directory.get(line as usize / PAGE_LINES)?;
+        let allocate = |heap: &Transaction| heap.allocate_high(PAGE_UNITS, Class::Index).inspect(|page| heap.set(cell, page.raw()));
+        let mut arenas = self.cache.arenas().iter().rev();
+        Some(Block::load(cell).is_some() || arenas.any(|arena| self.transact(arena, allocate).flatten().is_some()))
+    }
+
+    /// Whether the line last locked is so long that growth is worth evicting for.
+    fn line_is_overfull(&self) -> bool {
+        self.line(self.slot.line.load(Relaxed)).entries.load(Relaxed) > CROWDED + CROWDED / 2
+    }
+
+    fn split(&self, number: u32) -> Option<()> {
+        let old = self.lock_line(number - (1 << number.ilog2()))?;
+        let line = self.line(number);
+        self.slot.new_line.store(number, Release);
+        blank(line, self.mark());
+        Summary::load(&old.line.prefixes).store_in(&line.prefixes);
+        for (chain, head) in line.heads.iter().enumerate() {
+            let moves = |block| line_of(self.cache.entry(block).hash.load(Relaxed), number + 1) == number;
+            let tail = old.chain(chain).find(|link| moves(link.block));
+            head.store(tail.map_or(0, |link| link.block.raw()), Relaxed);
+        }
+        fault::point();
+        self.hot.lines.store(number + 1, SeqCst);
+        fault::point();
+        let new = LineGuard::held(self, number);
+        old.tidy();
+        new.tidy();
+        Some(())
+    }
+}
+
+fn blank(line: &Line, lock: u32) {
+    line.lock.store(lock, Relaxed);
+    line.earliest.store(NEVER, Relaxed);
+    line.entries.store(0, Relaxed);
+    line.removals.store(0, Relaxed);
+    line.has_images.store(0, Relaxed);
+    line.heads.iter().chain(&line.ghosts).for_each(|word| word.store(0, Relaxed));
+    Summary::default().store_in(&line.prefixes);
+}

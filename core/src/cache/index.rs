@@ -1,0 +1,233 @@
+//! The index: a linear hash table whose unit of locking, growth and expiry is a line of twelve chains.
+//!
+//! A chain is sorted by its hashes read backwards, so the entries that a split moves are always its tail.
+
+use super::entry::{Form, NEVER, RETIRED};
+use super::heap::{Block, UNIT};
+use super::layout::Cache;
+use super::lock::release;
+use super::prefix::Summary;
+use super::worker::Worker;
+use crate::protocol::Version;
+use crate::{fault, shared_struct};
+use std::sync::atomic::{AtomicU8, AtomicU16, AtomicU32, AtomicU64, Ordering::*};
+
+pub const CHAINS: usize = 12;
+pub const PAGE_LINES: usize = 16;
+
+shared_struct! {
+    /// Lookups read the first cache line only.
+    #[repr(align(64))]
+    pub struct Line {
+        pub lock: AtomicU32,
+        pub version: Version,
+        /// No later than the first expiry in the line.
+        pub earliest: AtomicU32,
+        pub entries: AtomicU16,
+        /// Removals since the summaries were last worked out.
+        pub removals: AtomicU8,
+        /// Not 0 if an entry may be an image.
+        pub has_images: AtomicU8,
+        pub heads: [AtomicU32; CHAINS],
+        pub prefixes: [AtomicU64; 2],
+        /// Keys lately evicted from here. See `evict`.
+        pub ghosts: [AtomicU32; 12],
+    }
+}
+const _: () = assert!(size_of::<Line>() == 128);
+
+/// The line of a hash, in an index of `lines` lines.
+#[inline]
+pub fn line_of(hash: u32, lines: u32) -> u32 {
+    let mask = u32::MAX >> (lines | 1).leading_zeros();
+    if hash & mask < lines { hash & mask } else { hash & (mask >> 1) }
+}
+
+#[inline]
+pub fn chain_of(hash: u32) -> usize {
+    ((u64::from(hash) * CHAINS as u64) >> 32) as usize
+}
+
+/// The offset of the first line of an index page.
+#[inline]
+pub fn page_start(page: u32) -> usize {
+    (page as usize * UNIT + UNIT).next_multiple_of(64)
+}
+
+impl<'c> Worker<'c> {
+    #[inline]
+    pub(super) fn line(&self, number: u32) -> &'c Line {
+        let page = self.directory[number as usize / PAGE_LINES].load(Acquire);
+        self.cache.region.at(page_start(page) + number as usize % PAGE_LINES * size_of::<Line>())
+    }
+
+    #[inline]
+    pub(super) fn lock_line(&self, number: u32) -> Option<LineGuard<'c>> {
+        self.slot.line.store(number, Release);
+        self.acquire(&self.line(number).lock)?;
+        Some(LineGuard::held(self, number))
+    }
+
+    /// Locks the line that `hash` belongs to.
+    #[inline]
+    pub(super) fn lock_hash(&self, hash: u32) -> Option<LineGuard<'c>> {
+        loop {
+            let guard = self.lock_line(line_of(hash, self.hot.lines.load(Acquire)))?;
+            if guard.number == line_of(hash, self.hot.lines.load(Acquire)) {
+                return Some(guard);
+            }
+        }
+    }
+}
+
+/// A linked entry, and the word that links it.
+#[derive(Clone, Copy)]
+pub struct Link<'c> {
+    pub block: Block,
+    word: &'c AtomicU32,
+}
+
+/// Proof that a line is locked, so that its entries can be read and relinked.
+pub struct LineGuard<'c> {
+    cache: &'c Cache,
+    pub line: &'c Line,
+    pub number: u32,
+}
+
+impl<'c> LineGuard<'c> {
+    /// The guard of a line whose lock word already names `worker`.
+    #[inline]
+    pub fn held(worker: &Worker<'c>, number: u32) -> Self {
+        Self { cache: worker.cache, line: worker.line(number), number }
+    }
+
+    #[inline]
+    pub fn chain(&self, chain: usize) -> impl Iterator<Item = Link<'c>> + use<'c> {
+        let cache = self.cache;
+        let link = |word| Some(Link { block: Block::load(word)?, word });
+        std::iter::successors(link(&self.line.heads[chain]), move |last| link(&cache.entry(last.block).next))
+    }
+
+    pub fn links(&self) -> impl Iterator<Item = Link<'c>> {
+        (0..CHAINS).flat_map(|chain| self.chain(chain))
+    }
+
+    pub fn entries(&self) -> impl Iterator<Item = Block> {
+        self.links().map(|link| link.block)
+    }
+
+    pub fn key(&self, link: Link) -> &[u8] {
+        // SAFETY: the entry is linked in this line, and cannot be freed before the guard is dropped.
+        unsafe { self.cache.key(link.block) }
+    }
+
+    #[inline]
+    pub fn find(&self, hash: u32, key: &[u8]) -> Option<Link<'c>> {
+        let matches = |&link: &Link| self.cache.entry(link.block).hash.load(Relaxed) == hash && self.key(link) == key;
+        self.chain(chain_of(hash)).find(matches)
+    }
+
+    pub fn find_block(&self, hash: u32, block: Block) -> Option<Link<'c>> {
+        self.chain(chain_of(hash)).find(|link| link.block == block)
+    }
+
+    /// Links the entry in `draft` under a key that the line does not have.
+    pub fn insert(&self, draft: &AtomicU32, block: Block, key: &[u8]) {
+        let hash = self.cache.entry(block).hash.load(Relaxed);
+        let mut word = &self.line.heads[chain_of(hash)];
+        while let Some(next) = Block::load(word).map(|next| self.cache.entry(next))
+            && next.hash.load(Relaxed).reverse_bits() < hash.reverse_bits()
+        {
+            word = &next.next;
+        }
+        Summary::of(key).add_to(&self.line.prefixes);
+        self.line.entries.store(self.line.entries.load(Relaxed).saturating_add(1), Relaxed);
+        self.publish(word, draft, block, word.load(Relaxed));
+    }
+
+    /// Links the entry in `draft` in place of `old`, which moves to the `garbage` cell.
+    pub fn replace(&self, old: Link, draft: &AtomicU32, block: Block, garbage: &AtomicU32) {
+        garbage.store(old.block.raw(), Release);
+        self.publish(old.word, draft, block, self.cache.entry(old.block).next.load(Relaxed));
+        self.retire(old.block);
+    }
+
+    /// Unlinks `old` into the `garbage` cell.
+    pub fn remove(&self, old: Link, garbage: &AtomicU32) {
+        garbage.store(old.block.raw(), Release);
+        fault::point();
+        old.word.store(self.cache.entry(old.block).next.load(Relaxed), Release);
+        fault::point();
+        self.retire(old.block);
+        let entries = self.line.entries.load(Relaxed).saturating_sub(1);
+        let removals = self.line.removals.load(Relaxed).saturating_add(1);
+        self.line.entries.store(entries, Relaxed);
+        self.line.removals.store(removals, Relaxed);
+        if u16::from(removals) > entries.min(200) {
+            self.tidy();
+        }
+    }
+
+    fn publish(&self, word: &AtomicU32, draft: &AtomicU32, block: Block, next: u32) {
+        let entry = self.cache.entry(block);
+        entry.next.store(next, Relaxed);
+        self.expect_expiry(entry.expires.load(Relaxed));
+        if entry.form() == Form::Image {
+            self.line.has_images.store(1, Relaxed);
+        }
+        fault::point();
+        word.store(block.raw(), Release);
+        fault::point();
+        draft.store(0, Release);
+        fault::point();
+    }
+
+    fn retire(&self, block: Block) {
+        self.line.version.bump();
+        fault::point();
+        self.cache.entry(block).kind.fetch_or(RETIRED, Relaxed);
+    }
+
+    /// Makes sure that upkeep looks at this line once `expires` has passed.
+    #[inline]
+    pub fn expect_expiry(&self, expires: u32) {
+        if expires < self.line.earliest.load(Relaxed) {
+            self.line.earliest.store(expires, SeqCst);
+            self.cache.page_expiries()[self.number as usize / PAGE_LINES].fetch_min(expires, SeqCst);
+        }
+    }
+
+    /// Cuts off the entries that a split has given to another line, and works out the line's summaries anew.
+    pub fn tidy(&self) {
+        let lines = self.cache.header().hot.lines.load(Acquire);
+        let (mut entries, mut earliest, mut images, mut prefixes) = (0u16, NEVER, false, Summary::default());
+        for chain in 0..CHAINS {
+            for link in self.chain(chain) {
+                let entry = self.cache.entry(link.block);
+                if line_of(entry.hash.load(Relaxed), lines) != self.number {
+                    link.word.store(0, Release);
+                    fault::point();
+                    break;
+                }
+                entries = entries.saturating_add(1);
+                earliest = earliest.min(entry.expires.load(Relaxed));
+                images |= entry.form() == Form::Image;
+                prefixes = prefixes.union(Summary::of(self.key(link)));
+            }
+        }
+        self.line.version.bump();
+        self.line.entries.store(entries, Relaxed);
+        self.line.removals.store(0, Relaxed);
+        self.line.has_images.store(images.into(), Relaxed);
+        prefixes.store_in(&self.line.prefixes);
+        self.line.earliest.store(NEVER, Relaxed);
+        self.expect_expiry(earliest);
+    }
+}
+
+impl Drop for LineGuard<'_> {
+    #[inline]
+    fn drop(&mut self) {
+        release(&self.line.lock);
+    }
+}

@@ -1,0 +1,253 @@
+//! The segment: its creation, and where each part lies.
+//!
+//! ```text
+//! | header | arenas | directory | page expiries | heap: entries, index pages | flights | roster | slots |
+//! |<-------------------------------- Config::size -------------------------->|<-- touched per worker -->|
+//! ```
+
+use super::entry::Entry;
+use super::heap::{Arena, Block, UNIT};
+use super::index::PAGE_LINES;
+use super::slot::{Counters, Slot};
+use crate::clock::{self, Clock};
+use crate::flights::Flights;
+use crate::os::region::Region;
+use crate::roster::{MAX_WORKERS, Roster};
+use crate::shared_struct;
+use std::hash::{BuildHasher, Hasher};
+use std::sync::atomic::{AtomicI64, AtomicU32, AtomicU64, Ordering::*};
+use std::{fmt, io};
+
+const MAGIC: u64 = u64::from_le_bytes(*b"HearthUC");
+const FORMAT_VERSION: u32 = 1;
+
+pub const MIN_SIZE: usize = 1 << 20;
+/// Blocks are named by 32-bit multiples of 16 bytes.
+pub const MAX_SIZE: usize = 63 << 30;
+/// The first seats, which workers without one take for a single operation.
+pub(super) const GUEST_SEATS: usize = 8;
+
+pub struct Config {
+    pub size: usize,
+    /// How many processes can have a slot of their own.
+    pub workers: usize,
+    /// How many entries to size the index for at first.
+    pub entries_hint: usize,
+    /// Entries without a TTL that sat unread for longer are evicted first. 0 is never.
+    pub idle_seconds: u32,
+    /// Keys that start with one of these are never evicted.
+    pub keep_prefixes: Vec<Vec<u8>>,
+    /// Lends values through a second, read-only mapping.
+    pub protect: bool,
+    /// Appends the [`Form::Compact`](super::Form) encoding of a [`Form::Image`](super::Form) body.
+    pub compact: fn(image: &[u8], out: &mut Vec<u8>),
+}
+
+#[derive(Debug)]
+pub enum CreateError {
+    Size,
+    Map(io::Error),
+    Random(getrandom::Error),
+}
+
+impl fmt::Display for CreateError {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        match self {
+            Self::Size => write!(f, "it must be between {}M and {}G", MIN_SIZE >> 20, MAX_SIZE >> 30),
+            Self::Map(error) => write!(f, "the memory cannot be mapped: {error}"),
+            Self::Random(error) => write!(f, "the system gave no random hash keys: {error}"),
+        }
+    }
+}
+
+impl std::error::Error for CreateError {}
+
+shared_struct! {
+    /// The words that every lookup reads, on a cache line that is rarely written.
+    #[repr(align(64))]
+    pub struct Hot {
+        /// Index lines in use.
+        pub lines: AtomicU32,
+        /// Eviction's clock. It advances as new keys are stored.
+        pub tick: AtomicU32,
+    }
+}
+
+shared_struct! {
+    pub struct Header {
+        magic: AtomicU64,
+        format_version: AtomicU32,
+        hash_keys: [AtomicU64; 4],
+        clock_origin: AtomicI64,
+        pub started: AtomicU32,
+        /// The slots' counters at the last clear.
+        pub baseline: Counters,
+        pub hot: Hot,
+        pub growth_lock: AtomicU32,
+        /// The second of the latest round of upkeep, the next index page that it visits, and how many are left.
+        pub upkeep_second: AtomicU32,
+        pub upkeep_page: AtomicU32,
+        pub upkeep_left: AtomicU32,
+        /// The last key stored under the slam guard, its second and its writer.
+        pub last_store: AtomicU64,
+        /// Forks with loans, and the bytes that those without a seat made unfreeable. See `Worker::bequeath`.
+        pub bequests: AtomicU32,
+        pub stranded: AtomicU64,
+    }
+}
+
+pub struct Cache {
+    pub(super) region: Region,
+    alias: Option<Region>,
+    pub(super) config: Config,
+    hasher: ahash::RandomState,
+    arenas: (usize, usize),
+    directory: usize,
+    pub(super) max_pages: usize,
+    pub(super) heap_start: usize,
+    pub(super) arena_size: usize,
+    flights: usize,
+    roster: usize,
+    slots: usize,
+}
+
+impl Cache {
+    pub fn create(mut config: Config) -> Result<Self, CreateError> {
+        if !(MIN_SIZE..=MAX_SIZE).contains(&config.size) {
+            return Err(CreateError::Size);
+        }
+        config.workers = config.workers.min(MAX_WORKERS);
+        let seats = config.workers + GUEST_SEATS;
+        // An arena bounds the largest value that can be lent, and a block's size field bounds the arena.
+        let arena_count = (config.size >> 23).clamp(1, 8).max(config.size.div_ceil(2 << 30));
+        let max_pages = config.size / (PAGE_LINES * 8 * size_of::<Entry>());
+
+        let mut end = 0;
+        let mut place = |size: usize| {
+            let start = end;
+            end = (start + size).next_multiple_of(64);
+            start
+        };
+        place(size_of::<Header>());
+        let arenas = (place(arena_count * size_of::<Arena>()), arena_count);
+        let directory = place(2 * max_pages * size_of::<AtomicU32>());
+        let heap_start = place(0);
+        let arena_size = (config.size - heap_start) / arena_count / 64 * 64;
+        // The margin lets a reader look at the header of a stale entry in the heap's last bytes.
+        place(arena_size * arena_count + size_of::<Entry>());
+        let (flights, roster) = (place(size_of::<Flights>()), place(Roster::size(seats)));
+        let slots = place(seats * size_of::<Slot>());
+
+        let region = Region::reserved(end).map_err(CreateError::Map)?;
+        let alias = config.protect.then(|| region.read_only_alias()).transpose().map_err(CreateError::Map)?;
+        let mut keys = [0; 4];
+        for key in &mut keys {
+            *key = getrandom::u64().map_err(CreateError::Random)?;
+        }
+        let hasher = ahash::RandomState::with_seeds(keys[0], keys[1], keys[2], keys[3]);
+        let cache = Self {
+            region,
+            alias,
+            config,
+            hasher,
+            arenas,
+            directory,
+            max_pages,
+            heap_start,
+            arena_size,
+            flights,
+            roster,
+            slots,
+        };
+        cache.format(keys);
+        Ok(cache)
+    }
+
+    fn format(&self, keys: [u64; 4]) {
+        let header = self.header();
+        header.hash_keys.iter().zip(keys).for_each(|(cell, key)| cell.store(key, Relaxed));
+        header.clock_origin.store(clock::origin(), Relaxed);
+        header.started.store(self.clock().now(), Relaxed);
+        self.roster().init();
+        for (number, arena) in self.arenas().iter().enumerate() {
+            let first = Block::at(self.heap_start + number * self.arena_size);
+            arena.format(&self.region, first, (self.arena_size / UNIT) as u32);
+        }
+        self.visit().format_index();
+        header.format_version.store(FORMAT_VERSION, Relaxed);
+        header.magic.store(MAGIC, Release);
+    }
+
+    pub fn clock(&self) -> Clock {
+        Clock::new(self.header().clock_origin.load(Relaxed))
+    }
+
+    /// The bytes that entries and the index share.
+    #[inline]
+    pub fn capacity(&self) -> usize {
+        self.arena_size * self.arenas.1
+    }
+
+    #[inline]
+    pub(super) fn hash(&self, key: &[u8]) -> u32 {
+        let mut hasher = self.hasher.build_hasher();
+        hasher.write(key);
+        hasher.finish() as u32
+    }
+
+    /// The address at which borrowers see a byte of the segment.
+    #[inline]
+    pub(super) fn lent_address(&self, offset: usize) -> *const u8 {
+        self.alias.as_ref().unwrap_or(&self.region).base().wrapping_add(offset)
+    }
+
+    #[inline]
+    pub(super) fn header(&self) -> &Header {
+        self.region.at(0)
+    }
+
+    #[inline]
+    pub(super) fn arenas(&self) -> &[Arena] {
+        self.region.slice(self.arenas.0, self.arenas.1)
+    }
+
+    pub(super) fn arena_of(&self, block: Block) -> &Arena {
+        &self.arenas()[(block.offset() - self.heap_start) / self.arena_size]
+    }
+
+    /// The block of each index page.
+    #[inline]
+    pub(super) fn directory(&self) -> &[AtomicU32] {
+        self.region.slice(self.directory, self.max_pages)
+    }
+
+    /// For each index page, a time no later than the first expiry in it.
+    pub(super) fn page_expiries(&self) -> &[AtomicU32] {
+        self.region.slice(self.directory + self.max_pages * size_of::<AtomicU32>(), self.max_pages)
+    }
+
+    pub(super) fn flights(&self) -> &Flights {
+        self.region.at(self.flights)
+    }
+
+    #[inline]
+    pub(super) fn roster(&self) -> Roster<'_> {
+        Roster::at(&self.region, self.roster, self.config.workers + GUEST_SEATS)
+    }
+
+    #[inline]
+    pub(super) fn slot(&self, seat: usize) -> &Slot {
+        self.region.at(self.slots + seat * size_of::<Slot>())
+    }
+
+    /// Every slot that has ever been used.
+    #[inline]
+    pub(super) fn slots(&self) -> &[Slot] {
+        self.region.slice(self.slots, self.roster().used())
+    }
+
+    #[inline]
+    pub(super) fn entry(&self, block: Block) -> &Entry {
+        self.region.at(block.offset())
+    }
+}

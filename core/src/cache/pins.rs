@@ -1,0 +1,148 @@
+//! A worker's pins: a set-associative table, so that a writer checks one cache line of each worker.
+//!
+//! Way 0 of a set pins the entry last read there. It stays after the read, so reading that entry again needs no fence
+//! and its hits are counted privately. The other ways are a stack of entries lent until the request ends.
+
+use super::entry::{RETIRED, STRANDED};
+use super::heap::Block;
+use super::layout::Cache;
+use super::slot::Slot;
+use super::worker::Worker;
+use crate::protocol;
+use std::sync::atomic::Ordering::*;
+
+pub const SETS: usize = 128;
+pub const WAYS: usize = 16;
+
+#[inline]
+pub fn set_of(block: Block) -> usize {
+    (block.raw().wrapping_mul(0x9e37_79b1) >> (32 - SETS.ilog2())) as usize
+}
+
+/// What only the worker knows of one set.
+#[derive(Clone, Copy, Default)]
+pub struct LocalSet {
+    /// The entry in way 0, and its hits that are not in its header yet.
+    pub current: Option<Block>,
+    pub hits: u64,
+    pub current_is_lent: bool,
+    /// Ways in use after way 0.
+    pub lent: u8,
+}
+
+#[derive(Clone)]
+pub struct LocalPins {
+    pub sets: [LocalSet; SETS],
+    /// A bit for each set in use.
+    used: u128,
+    pub lent_bytes: usize,
+    /// A larger entry does not stay pinned after a read, unless it is lent.
+    pub linger_limit: usize,
+}
+
+impl LocalPins {
+    pub fn new(capacity: usize) -> Self {
+        Self { sets: [LocalSet::default(); SETS], used: 0, lent_bytes: 0, linger_limit: (capacity >> 13).min(2048) }
+    }
+
+    /// For a slot whose owner died with any of its pins set.
+    pub fn assume_all_set(&mut self) {
+        self.used = u128::MAX;
+        self.sets.iter_mut().for_each(|set| set.lent = WAYS as u8 - 1);
+    }
+
+    fn used_sets(&self) -> impl Iterator<Item = usize> + use<> {
+        let rest = |bits: u128| Some(bits).filter(|&bits| bits != 0);
+        std::iter::successors(rest(self.used), move |bits| rest(bits & (bits - 1)))
+            .map(|bits| bits.trailing_zeros() as usize)
+    }
+}
+
+impl Slot {
+    pub fn pins(&self, block: Block) -> bool {
+        let [current, lent @ ..] = &self.pins[set_of(block)];
+        // Way 0 first: an entry moves from there to the stack.
+        self.notice.pinning.load(Acquire) != 0
+            && (current.block() == block.raw()
+                || lent.iter().map(|pin| pin.block()).take_while(|&raw| raw != 0).any(|raw| raw == block.raw()))
+    }
+}
+
+impl Cache {
+    /// Whether any process may still be using an entry that has been unlinked.
+    pub(super) fn is_pinned(&self, block: Block) -> bool {
+        protocol::before_scan();
+        let bequests = self.header().bequests.load(Acquire);
+        self.slots().iter().any(|slot| slot.pins(block))
+            || self.entry(block).is(STRANDED)
+            || self.header().bequests.load(Acquire) != bequests
+    }
+}
+
+impl Worker<'_> {
+    /// Puts `block` in way 0. The caller must then check that it was still linked.
+    #[inline]
+    pub(super) fn pin(&mut self, block: Block) {
+        if self.pins.sets[set_of(block)].current != Some(block) {
+            self.pin_anew(block);
+        }
+    }
+
+    fn pin_anew(&mut self, block: Block) {
+        let set = set_of(block);
+        self.flush_hits(set);
+        if self.pins.used == 0 {
+            self.slot.notice.pinning.store(1, Relaxed);
+        }
+        self.pins.used |= 1 << set;
+        self.slot.pins[set][0].protect(block.raw());
+        self.pins.sets[set].current = Some(block);
+        self.pins.sets[set].current_is_lent = false;
+    }
+
+    /// Takes `block` out of way 0, if it is there.
+    pub(super) fn unpin(&mut self, block: Block) {
+        let set = set_of(block);
+        if self.pins.sets[set].current == Some(block) {
+            self.flush_hits(set);
+            self.pins.sets[set].current = None;
+            self.slot.pins[set][0].clear();
+        }
+    }
+
+    #[inline]
+    pub(super) fn flush_hits(&mut self, set: usize) {
+        let local = &mut self.pins.sets[set];
+        if let (Some(block), 1..) = (local.current, local.hits) {
+            self.cache.entry(block).hits.fetch_add(std::mem::take(&mut local.hits), Relaxed);
+        }
+    }
+
+    /// Clears every pin, and says whether one may have been keeping an entry in limbo.
+    pub(super) fn unpin_all(&mut self) -> bool {
+        if self.pins.used == 0 {
+            return false;
+        }
+        let mut retired = false;
+        for set in self.pins.used_sets() {
+            self.flush_hits(set);
+            for pin in &self.slot.pins[set][..=usize::from(self.pins.sets[set].lent)] {
+                retired |= Block::new(pin.block()).is_some_and(|block| self.cache.entry(block).is(RETIRED));
+                pin.clear();
+            }
+            self.pins.sets[set] = LocalSet::default();
+        }
+        (self.pins.used, self.pins.lent_bytes) = (0, 0);
+        self.slot.notice.credit.store(0, Relaxed);
+        self.slot.notice.pinning.store(0, Release);
+        retired
+    }
+
+    /// The entries lent in this request.
+    pub(super) fn lent(&self) -> impl Iterator<Item = (usize, usize, Block)> {
+        self.pins.used_sets().flat_map(move |set| {
+            (1..=usize::from(self.pins.sets[set].lent))
+                .filter_map(move |way| Some((set, way, Block::new(self.slot.pins[set][way].block())?)))
+        })
+    }
+}

@@ -1,0 +1,189 @@
+//! Lookups. They take no lock, and write to the entry only when its second or its tick of last use changes.
+
+use super::entry::{Entry, Form, Metadata, Piece, SCATTERED};
+use super::heap::Block;
+use super::index::{Line, chain_of, line_of};
+use super::pins::set_of;
+use super::slot::Count;
+use super::worker::Worker;
+use std::sync::atomic::{AtomicU64, Ordering::*};
+
+/// A line as it was at one moment.
+#[derive(Clone, Copy)]
+pub(super) struct View<'c> {
+    pub line: &'c Line,
+    version: u32,
+    pub lines: u32,
+}
+
+impl<'c> Worker<'c> {
+    #[inline]
+    pub(super) fn view(&self, number: u32, lines: u32) -> View<'c> {
+        let line = self.line(number);
+        View { line, version: line.version.read(), lines }
+    }
+
+    /// Whether no entry has left the line since the view was taken.
+    #[inline]
+    pub(super) fn holds(&self, view: View) -> bool {
+        view.line.version.still(view.version) && self.hot.lines.load(Relaxed) == view.lines
+    }
+
+    /// Pins an entry found through `view`, unless the view has gone stale.
+    #[inline]
+    pub(super) fn pin_in(&mut self, view: View, block: Block) -> bool {
+        self.pin(block);
+        let holds = self.holds(view);
+        if !holds {
+            self.unpin(block);
+        }
+        holds
+    }
+
+    /// The entry of `key`, expired or not, pinned in way 0.
+    #[inline(always)]
+    fn locate(&mut self, key: &[u8]) -> Option<(Block, &'c Entry)> {
+        let hash = self.cache.hash(key);
+        'again: loop {
+            let lines = self.hot.lines.load(Acquire);
+            let view = self.view(line_of(hash, lines), lines);
+            let mut next = Block::load(&view.line.heads[chain_of(hash)]);
+            while let Some(block) = next {
+                let entry = self.cache.entry(block);
+                if entry.hash.load(Relaxed) == hash {
+                    if !self.pin_in(view, block) {
+                        continue 'again;
+                    }
+                    // SAFETY: the entry is pinned.
+                    if same_key(unsafe { self.cache.key(block) }, key) {
+                        return Some((block, entry));
+                    }
+                    self.unpin(block);
+                }
+                next = entry.successor();
+                if !self.holds(view) {
+                    continue 'again;
+                }
+            }
+            if self.holds(view) {
+                return None;
+            }
+        }
+    }
+
+    /// Looks a key up, and counts the hit or the miss.
+    #[inline(always)]
+    pub fn fetch(&mut self, key: &[u8], now: u32) -> Option<Hit<'_, 'c>> {
+        let slot = self.slot;
+        let hit = self.probe(key, now);
+        slot.count(if hit.is_some() { Count::Hits } else { Count::Misses });
+        hit
+    }
+
+    /// Looks a key up, and counts a hit on the entry alone.
+    #[inline(always)]
+    pub fn probe(&mut self, key: &[u8], now: u32) -> Option<Hit<'_, 'c>> {
+        let tick = self.tick();
+        let hit = self.peek(key, now)?;
+        hit.worker.pins.sets[set_of(hit.block)].hits += 1;
+        hit.entry.note_read(now, tick);
+        Some(hit)
+    }
+
+    /// Looks a key up and leaves no trace. With `now` 0 it finds expired entries too.
+    #[inline(always)]
+    pub fn peek(&mut self, key: &[u8], now: u32) -> Option<Hit<'_, 'c>> {
+        let (block, entry) = self.locate(key)?;
+        if entry.is_expired(now) {
+            self.unpin(block);
+            return None;
+        }
+        Some(Hit { worker: self, block, entry })
+    }
+}
+
+/// Equality without a call to `memcmp` for the lengths that most keys have.
+#[inline(always)]
+fn same_key(a: &[u8], b: &[u8]) -> bool {
+    match a.len() {
+        len if len != b.len() => false,
+        8..=16 => a.first_chunk::<8>() == b.first_chunk() && a.last_chunk::<8>() == b.last_chunk(),
+        17..=32 => a.first_chunk::<16>() == b.first_chunk() && a.last_chunk::<16>() == b.last_chunk(),
+        _ => a == b,
+    }
+}
+
+/// Proof that an entry is pinned.
+///
+/// It has no destructor, so a `longjmp` may pass over it. Without [`Hit::finish`] the pin merely stays longer.
+#[must_use]
+pub struct Hit<'w, 'c> {
+    pub(super) worker: &'w mut Worker<'c>,
+    pub(super) block: Block,
+    pub(super) entry: &'c Entry,
+}
+
+impl<'c> Hit<'_, 'c> {
+    #[inline]
+    pub fn form(&self) -> Form {
+        self.entry.form()
+    }
+
+    /// A scalar's bits, or the length of the body.
+    #[inline]
+    pub fn word(&self) -> u64 {
+        self.entry.word.load(Acquire)
+    }
+
+    #[inline]
+    fn body_len(&self) -> usize {
+        if self.form().has_body() { self.word() as usize } else { 0 }
+    }
+
+    /// The body, unless it is in pieces.
+    #[inline]
+    pub fn body(&self) -> Option<&[u8]> {
+        let cache = self.worker.cache;
+        // SAFETY: the entry is pinned while `self` is borrowed, and a linked entry's body does not change.
+        (!self.entry.is(SCATTERED)).then(|| unsafe { cache.region.bytes(cache.body_offset(self.block), self.body_len()) })
+    }
+
+    /// The body, in as many parts as it lies in.
+    pub fn parts(&self) -> impl Iterator<Item = &[u8]> {
+        let (cache, mut left) = (self.worker.cache, self.body_len());
+        self.body().into_iter().chain(cache.pieces(self.block).map(move |piece| {
+            let len = left.min(cache.piece(piece).block.bytes() - size_of::<Piece>());
+            left -= len;
+            // SAFETY: pieces live and stay unchanged as long as their entry.
+            unsafe { cache.region.bytes(piece.offset() + size_of::<Piece>(), len) }
+        }))
+    }
+
+    /// A word of a whole body that its readers may fill in, all with the same value.
+    #[inline]
+    pub fn memo(&self, offset: usize) -> &AtomicU64 {
+        assert!(!self.entry.is(SCATTERED) && offset + 8 <= self.body_len());
+        self.worker.cache.region.at(self.worker.cache.body_offset(self.block) + offset)
+    }
+
+    /// Keeps the entry until the request ends and gives the address of its body, if it is whole and the budget allows.
+    #[inline]
+    pub fn lend(&mut self) -> Option<*const u8> {
+        let lent = self.worker.pins.sets[set_of(self.block)].current_is_lent
+            || (!self.entry.is(SCATTERED) && self.worker.lend(self.block));
+        lent.then(|| self.worker.cache.lent_address(self.worker.cache.body_offset(self.block)))
+    }
+
+    pub fn metadata(&mut self) -> Metadata {
+        self.worker.flush_hits(set_of(self.block));
+        self.worker.cache.metadata(self.block)
+    }
+
+    /// Unpins an entry that is too large to leave pinned.
+    #[inline]
+    pub fn finish(self) {
+        if self.entry.block.bytes() > self.worker.pins.linger_limit || self.entry.is(SCATTERED) {
+            self.worker.unpin(self.block);
+        }
+    }
+}

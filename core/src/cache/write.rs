@@ -1,0 +1,189 @@
+//! Stores, deletes and updates in place. Each takes effect under its key's line lock, so they are linearizable.
+
+use super::allocate::Draft;
+use super::entry::{Entry, Form, Value, expiry};
+use super::growth::CROWDED;
+use super::index::{LineGuard, Link};
+use super::slot::Count;
+use super::worker::Worker;
+use crate::fault;
+use std::sync::atomic::Ordering::*;
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Mode {
+    Store,
+    /// Only if the key has no live entry.
+    Add,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum StoreError {
+    Exists,
+    /// It would not fit in the empty cache.
+    TooLarge,
+    /// Entries that may not be evicted leave no room.
+    FullOfKept,
+    /// Entries lent to running requests leave no room.
+    FullOfLent,
+}
+
+impl<'c> Worker<'c> {
+    /// Locks a key's line on behalf of a writer, which waits as long as it takes.
+    #[inline]
+    fn lock_key(&self, hash: u32) -> LineGuard<'c> {
+        self.lock_hash(hash).expect("a writer is patient")
+    }
+
+    /// Runs `update` on the live entry of `key`, under its lock. That counts as a use.
+    #[inline]
+    fn update<T>(&self, key: &[u8], now: u32, update: impl FnOnce(&LineGuard, &Entry) -> T) -> Option<T> {
+        let hash = self.cache.hash(key);
+        let guard = self.lock_key(hash);
+        let entry = self.cache.entry(guard.find(hash, key)?.block);
+        (!entry.is_expired(now)).then(|| {
+            entry.note_use(self.tick());
+            update(&guard, entry)
+        })
+    }
+
+    /// A failed store leaves the key's old value in place.
+    pub fn store(&mut self, key: &[u8], value: Value, ttl: i64, mode: Mode, now: u32) -> Result<(), StoreError> {
+        self.upkeep(now);
+        if mode == Mode::Add && self.update(key, now, |_, _| ()).is_some() {
+            return Err(StoreError::Exists);
+        }
+        let hash = self.cache.hash(key);
+        if mode == Mode::Add || value.form.has_body() || !self.overwrite_scalar(hash, key, value, ttl, now) {
+            let draft = self.draft(hash, key, value, now).inspect_err(|_| self.slot.count(Count::Refused))?;
+            begin_life(self.cache.entry(draft.block), ttl, now);
+            self.link(draft, hash, key, mode, now)?;
+        }
+        self.slot.count(Count::Inserts);
+        Ok(())
+    }
+
+    /// Stores in place where one word is all that a reader could tell has changed.
+    fn overwrite_scalar(&mut self, hash: u32, key: &[u8], value: Value, ttl: i64, now: u32) -> bool {
+        let guard = self.lock_key(hash);
+        let Some(Link { block, .. }) = guard.find(hash, key) else { return false };
+        let entry = self.cache.entry(block);
+        let fits = entry.form() == value.form && entry.expires.load(Relaxed) == expiry(now, ttl);
+        if fits {
+            entry.word.store(value.word, Release);
+            fault::point();
+            self.unpin(block);
+            begin_life(entry, ttl, now);
+            entry.note_use(self.tick());
+        }
+        fits
+    }
+
+    fn link(&mut self, draft: Draft, hash: u32, key: &[u8], mode: Mode, now: u32) -> Result<(), StoreError> {
+        let garbage = self.garbage_cell().expect("a writer is patient");
+        let (entry, cell) = (self.cache.entry(draft.block), &self.slot.held[draft.cell]);
+        let guard = self.lock_key(hash);
+        let (mut result, mut crowded) = (Ok(()), false);
+        match guard.find(hash, key) {
+            Some(old) if mode == Mode::Add && !self.cache.entry(old.block).is_expired(now) => {
+                result = Err(StoreError::Exists);
+            }
+            Some(old) => {
+                entry.inherit_use(self.cache.entry(old.block));
+                entry.note_use(self.tick());
+                guard.replace(old, cell, draft.block, garbage);
+            }
+            None => {
+                self.admit(guard.line, entry, draft.bytes);
+                guard.insert(cell, draft.block, key);
+                crowded = guard.line.entries.load(Relaxed) > CROWDED;
+            }
+        }
+        drop(guard);
+        self.close(draft);
+        if crowded {
+            self.grow();
+        }
+        result
+    }
+
+    /// Whether the key had an entry, expired or not.
+    pub fn delete(&mut self, key: &[u8]) -> bool {
+        let hash = self.cache.hash(key);
+        self.remove_where(|worker| worker.lock_hash(hash), |guard| guard.find(hash, key))
+    }
+
+    /// Adds `step` to an integer, wrapping. A missing key is created as if it had been 0.
+    #[inline]
+    pub fn increment(&mut self, key: &[u8], step: i64, ttl: i64, now: u32) -> Result<Option<i64>, StoreError> {
+        loop {
+            if let Some(sum) = self.update(key, now, |_, entry| change(entry, now, |old| Some(old.wrapping_add(step)))) {
+                return Ok(sum);
+            }
+            match self.store(key, Value::scalar(Form::Int, step as u64), ttl, Mode::Add, now) {
+                Err(StoreError::Exists) => {}
+                stored => return stored.map(|()| (ttl >= 0).then_some(step)),
+            }
+        }
+    }
+
+    pub fn compare_and_swap(&mut self, key: &[u8], old: i64, new: i64, now: u32) -> bool {
+        let swap = |_: &LineGuard, entry: &Entry| change(entry, now, |value| (value == old).then_some(new));
+        self.update(key, now, swap).flatten().is_some()
+    }
+
+    /// Restarts a live entry's TTL from now.
+    pub fn touch(&mut self, key: &[u8], ttl: i64, now: u32) -> bool {
+        let renew = |guard: &LineGuard, entry: &Entry| {
+            guard.expect_expiry(expiry(now, ttl));
+            set_ttl(entry, ttl, now);
+        };
+        self.update(key, now, renew).is_some()
+    }
+
+    /// Removes every entry and restarts the counters.
+    pub fn clear(&mut self, now: u32) {
+        let mut number = 0;
+        // A split meanwhile moves entries only to a line that is still ahead.
+        while number < self.hot.lines.load(Acquire) {
+            while self.line(number).entries.load(Relaxed) > 0
+                && self.remove_where(|worker| worker.lock_line(number), |guard| guard.links().next())
+            {}
+            self.line(number).ghosts.iter().for_each(|ghost| ghost.store(0, Relaxed));
+            number += 1;
+        }
+        self.cache.restart_counters(now);
+    }
+
+    /// APCu's slam guard: whether another `process` stored this key in this second, as the last key stored.
+    pub fn is_slam(&self, key: &[u8], process: u32, now: u32) -> bool {
+        const PROCESS: u64 = (1 << 22) - 1;
+        let word = u64::from(self.cache.hash(key)) << 32 | u64::from(now << 22) | u64::from(process) & PROCESS;
+        let last = &self.cache.header().last_store;
+        let slams = |last: u64| last != word && last & !PROCESS == word & !PROCESS;
+        last.fetch_update(Relaxed, Relaxed, |last| (!slams(last)).then_some(word)).is_err()
+    }
+}
+
+#[inline]
+fn change(entry: &Entry, now: u32, new: impl FnOnce(i64) -> Option<i64>) -> Option<i64> {
+    let new = (entry.form() == Form::Int).then(|| new(entry.word.load(Relaxed) as i64))??;
+    entry.word.store(new as u64, Release);
+    fault::point();
+    entry.modified.store(now, Relaxed);
+    Some(new)
+}
+
+#[inline]
+fn set_ttl(entry: &Entry, ttl: i64, now: u32) {
+    entry.expires.store(expiry(now, ttl), Relaxed);
+    entry.created.store(now, Relaxed);
+    entry.ttl.store(ttl, Relaxed);
+}
+
+#[inline]
+fn begin_life(entry: &Entry, ttl: i64, now: u32) {
+    set_ttl(entry, ttl, now);
+    entry.modified.store(now, Relaxed);
+    entry.accessed.store(now, Relaxed);
+    entry.hits.store(0, Relaxed);
+}

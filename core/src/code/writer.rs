@@ -1,0 +1,128 @@
+//! Appending to a generation, under the space's one write lock.
+//!
+//! Code counts as taken only at [`Writer::commit`], so a copy that fails or dies half-way costs nothing and needs no
+//! sizing pass. Strings and slots are committed one by one, because later scripts share them.
+
+use super::generation::{Generation, StringLink};
+use super::space::{CodeSpace, PLACES};
+use crate::fault;
+use std::ptr::NonNull;
+use std::sync::atomic::Ordering::*;
+use std::time::{Duration, Instant};
+
+/// Copying the largest scripts takes a few milliseconds. A holder that takes this long has been stopped.
+const PATIENCE: Duration = Duration::from_millis(200);
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Full {
+    Memory,
+    Keys,
+    Strings,
+}
+
+pub(super) struct WriteLock<'s>(&'s CodeSpace);
+
+impl<'s> WriteLock<'s> {
+    pub fn try_take(space: &'s CodeSpace) -> Option<Self> {
+        space.header().write_lock.try_lock().then(|| Self(space))
+    }
+
+    pub fn take(space: &'s CodeSpace) -> Option<Self> {
+        Self::try_take(space).or_else(|| {
+            let deadline = Instant::now() + PATIENCE;
+            std::iter::repeat_with(Instant::now).take_while(|&now| now < deadline).find_map(|_| {
+                std::thread::sleep(Duration::from_micros(20));
+                Self::try_take(space)
+            })
+        })
+    }
+}
+
+impl Drop for WriteLock<'_> {
+    fn drop(&mut self) {
+        self.0.header().write_lock.unlock();
+    }
+}
+
+pub struct Writer<'s> {
+    pub generation: Generation<'s>,
+    /// Bytes of code allocated and not committed.
+    pending: usize,
+    free: usize,
+    _lock: WriteLock<'s>,
+}
+
+impl<'s> Generation<'s> {
+    /// `None` if the lock's holder seems to be stopped.
+    pub fn writer(self) -> Option<Writer<'s>> {
+        let lock = WriteLock::take(self.space)?;
+        self.space.set_writable(self.number as usize % PLACES, true);
+        Some(Writer { generation: self, pending: 0, free: self.free_bytes(), _lock: lock })
+    }
+}
+
+impl Writer<'_> {
+    /// Room for code, aligned to 8 and holding anything.
+    #[inline]
+    pub fn allocate(&mut self, len: usize) -> Result<NonNull<u8>, Full> {
+        let len = len.next_multiple_of(8);
+        self.free = self.free.checked_sub(len).ok_or(Full::Memory)?;
+        let offset = self.generation.header().code_bytes.load(Relaxed) as usize + self.pending;
+        self.pending += len;
+        NonNull::new(self.generation.address(self.generation.space.plan.code + offset, len)).ok_or(Full::Memory)
+    }
+
+    /// Keeps the code allocated so far, and returns its size.
+    pub fn commit(&mut self) -> usize {
+        self.generation.header().code_bytes.fetch_add(self.pending as u64, Release);
+        fault::point();
+        std::mem::take(&mut self.pending)
+    }
+
+    /// Forgets the code allocated since the last commit.
+    pub fn roll_back(&mut self) {
+        self.free += std::mem::take(&mut self.pending);
+    }
+
+    /// Zeroed room that stays writable.
+    pub(super) fn allocate_record(&mut self, len: usize) -> Result<usize, Full> {
+        let (len, plan) = (len.next_multiple_of(8), &self.generation.space.plan);
+        let taken = &self.generation.header().record_bytes;
+        let offset = plan.records + taken.load(Relaxed) as usize;
+        self.free = self.free.checked_sub(len).filter(|_| offset + len <= plan.protected).ok_or(Full::Memory)?;
+        taken.fetch_add(len as u64, Release);
+        Ok(offset)
+    }
+
+    /// The index of a new per-request pointer.
+    pub fn new_slot(&mut self) -> u32 {
+        self.generation.header().slots.fetch_add(1, Release)
+    }
+
+    /// Adds an interned string of `len` bytes, which `fill` writes before anybody can find it.
+    pub fn intern(&mut self, hash: u64, len: usize, fill: impl FnOnce(*mut u8)) -> Result<*mut u8, Full> {
+        let (generation, size) = (self.generation, (size_of::<StringLink>() + len).next_multiple_of(8));
+        let (header, plan) = (generation.header(), &generation.space.plan);
+        let offset = plan.strings + header.string_bytes.load(Relaxed) as usize;
+        if offset + size > plan.protected + generation.space.config.strings_size {
+            return Err(Full::Strings);
+        }
+        header.string_bytes.fetch_add(size as u64, Release);
+        header.strings.fetch_add(1, Relaxed);
+        let (link, bucket) = (generation.at::<StringLink>(offset), generation.string_bucket(hash));
+        let string = generation.address(offset + size_of::<StringLink>(), len);
+        fill(string);
+        link.hash.store(hash as u32, Relaxed);
+        link.next.store(bucket.load(Relaxed), Relaxed);
+        fault::point();
+        bucket.store((offset - plan.protected) as u32, Release);
+        fault::point();
+        Ok(string)
+    }
+}
+
+impl Drop for Writer<'_> {
+    fn drop(&mut self) {
+        self.generation.space.set_writable(self.generation.number as usize % PLACES, false);
+    }
+}

@@ -1,0 +1,24 @@
+//! Hearth's shared memory. It deals in bytes and knows nothing of PHP.
+//!
+//! - [`cache`] is the key-value store behind the user cache.
+//! - [`code`] is the space that compiled scripts are copied into.
+//!
+//! Both keep one rule: a process may be killed at any instruction. The others carry on, nothing half-written is read,
+//! and what it held comes back.
+
+pub mod cache;
+pub mod clock;
+pub mod code;
+pub mod fault;
+mod flights;
+mod os;
+mod protocol;
+mod roster;
+
+pub use os::region::Shared;
+pub use roster::{Bequest, MAX_WORKERS};
+
+/// The atomics of [`protocol`]. The loom models compile that file against their own `sync`.
+mod sync {
+    pub use std::sync::atomic::{AtomicU32, Ordering, fence};
+}

@@ -1,0 +1,6 @@
+//! The system calls under the crate, behind safe types.
+
+pub mod futex;
+pub mod mutex;
+pub mod region;
+pub mod time;

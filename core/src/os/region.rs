@@ -1,0 +1,157 @@
+//! A mapping shared with forked children, and bounds-checked views of it.
+
+use std::sync::atomic::{AtomicI64, AtomicU8, AtomicU16, AtomicU32, AtomicU64};
+use std::{io, ptr, ptr::NonNull, slice};
+
+/// What may lie in shared memory.
+///
+/// # Safety
+/// Every bit pattern must be a valid value, and every field must be written only through atomics.
+pub unsafe trait Shared: Sync {}
+
+/// Declares a `repr(C)` struct of [`Shared`] fields, which makes it `Shared` too.
+#[macro_export]
+macro_rules! shared_struct {
+    ($(#[$meta:meta])* $vis:vis struct $name:ident { $($(#[$doc:meta])* $fvis:vis $field:ident: $ty:ty,)* }) => {
+        $(#[$meta])*
+        #[repr(C)]
+        $vis struct $name { $($(#[$doc])* $fvis $field: $ty,)* }
+        // SAFETY: the bounds make every field `Shared`, and padding is never read.
+        unsafe impl $crate::Shared for $name where $($ty: $crate::Shared,)* {}
+    };
+}
+
+macro_rules! atomics_are_shared {
+    ($($ty:ty),*) => {$(
+        // SAFETY: an atomic integer, or a transparent wrapper of one.
+        unsafe impl Shared for $ty {}
+    )*};
+}
+atomics_are_shared!(AtomicU8, AtomicU16, AtomicU32, AtomicU64, AtomicI64);
+atomics_are_shared!(crate::protocol::Version, crate::protocol::Pin);
+
+// SAFETY: an array has no bytes but its elements'.
+unsafe impl<T: Shared, const N: usize> Shared for [T; N] {}
+
+/// A multiple of every page size that Linux uses on 64-bit machines.
+pub const PAGE: usize = 64 << 10;
+
+pub struct Region {
+    base: NonNull<u8>,
+    len: usize,
+}
+
+// SAFETY: the safe methods hand out only `Shared` types.
+unsafe impl Send for Region {}
+// SAFETY: as above.
+unsafe impl Sync for Region {}
+
+fn mapped(address: *mut libc::c_void, len: usize) -> io::Result<Region> {
+    match NonNull::new(address.cast()) {
+        Some(base) if address != libc::MAP_FAILED => Ok(Region { base, len }),
+        _ => Err(io::Error::last_os_error()),
+    }
+}
+
+impl Region {
+    /// Zeroed memory that the system has promised to back.
+    pub fn reserved(len: usize) -> io::Result<Self> {
+        Self::map(len, 0)
+    }
+
+    /// Zeroed address space, of which only a part will be in use at any time.
+    pub fn sparse(len: usize) -> io::Result<Self> {
+        Self::map(len, libc::MAP_NORESERVE)
+    }
+
+    fn map(len: usize, flags: i32) -> io::Result<Self> {
+        let (access, flags) = (libc::PROT_READ | libc::PROT_WRITE, libc::MAP_SHARED | libc::MAP_ANONYMOUS | flags);
+        // SAFETY: a new mapping at an address of the kernel's choice disturbs nothing.
+        let region = mapped(unsafe { libc::mmap(ptr::null_mut(), len, access, flags, -1, 0) }, len)?;
+        // SAFETY: advice on our own mapping. Lookups over many keys are bound by TLB misses.
+        unsafe { libc::madvise(region.base().cast(), len, libc::MADV_HUGEPAGE) };
+        Ok(region)
+    }
+
+    /// The same memory at a second address, where a write faults. Only its address is of use.
+    pub fn read_only_alias(&self) -> io::Result<Self> {
+        // SAFETY: an old size of 0 duplicates a shared mapping and leaves the original.
+        let alias = mapped(unsafe { libc::mremap(self.base().cast(), 0, self.len, libc::MREMAP_MAYMOVE) }, self.len)?;
+        alias.set_writable(0, self.len, false);
+        Ok(alias)
+    }
+
+    /// Allows or forbids this process's writes to whole pages.
+    pub fn set_writable(&self, offset: usize, len: usize, writable: bool) {
+        let access = libc::PROT_READ | if writable { libc::PROT_WRITE } else { 0 };
+        // SAFETY: the range is ours, and stays readable. A write that is now forbidden ends the process cleanly.
+        unsafe { libc::mprotect(self.range(offset, len).cast(), len, access) };
+    }
+
+    /// Gives whole pages back to the system. They read as zeros afterwards, in every process.
+    ///
+    /// # Safety
+    /// Nobody may hold plain (not `Shared`) references into the range.
+    pub unsafe fn discard(&self, offset: usize, len: usize) {
+        let start = self.range(offset, len);
+        // SAFETY: the range is ours and unused. Where the kernel refuses, zeroing keeps the promise.
+        unsafe {
+            if libc::madvise(start.cast(), len, libc::MADV_REMOVE) != 0 {
+                start.write_bytes(0, len);
+            }
+        }
+    }
+
+    #[inline]
+    pub fn base(&self) -> *mut u8 {
+        self.base.as_ptr()
+    }
+
+    #[inline]
+    pub fn range(&self, offset: usize, len: usize) -> *mut u8 {
+        assert!(offset <= self.len && len <= self.len - offset, "offset outside the segment");
+        self.base().wrapping_add(offset)
+    }
+
+    #[inline]
+    pub fn at<T: Shared>(&self, offset: usize) -> &T {
+        &self.slice(offset, 1)[0]
+    }
+
+    #[inline]
+    pub fn slice<T: Shared>(&self, offset: usize, count: usize) -> &[T] {
+        assert!(offset.is_multiple_of(align_of::<T>()), "misaligned offset");
+        let start = self.range(offset, count * size_of::<T>());
+        // SAFETY: in bounds, aligned (the base is a page), and any bytes are a valid `Shared` value.
+        unsafe { slice::from_raw_parts(start.cast(), count) }
+    }
+
+    #[inline]
+    pub fn offset_of<T>(&self, item: &T) -> usize {
+        ptr::from_ref(item).addr() - self.base().addr()
+    }
+
+    /// # Safety
+    /// No process may write the range while the slice is in use.
+    #[inline]
+    pub unsafe fn bytes(&self, offset: usize, len: usize) -> &[u8] {
+        // SAFETY: in bounds, and unchanging by the caller's promise.
+        unsafe { slice::from_raw_parts(self.range(offset, len), len) }
+    }
+
+    /// # Safety
+    /// The caller must be the range's only user while the slice is in use.
+    #[inline]
+    #[expect(clippy::mut_from_ref, reason = "ownership of a block is not visible to the compiler")]
+    pub unsafe fn bytes_mut(&self, offset: usize, len: usize) -> &mut [u8] {
+        // SAFETY: in bounds, and exclusive by the caller's promise.
+        unsafe { slice::from_raw_parts_mut(self.range(offset, len), len) }
+    }
+}
+
+impl Drop for Region {
+    fn drop(&mut self) {
+        // SAFETY: every view borrows `self`, so none is left.
+        unsafe { libc::munmap(self.base().cast(), self.len) };
+    }
+}

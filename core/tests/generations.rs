@@ -1,0 +1,130 @@
+//! The script space: pinning, renewal, and writers that die.
+
+mod support;
+use hearth_core::code::{Cause, CodeSpace, Config, Full, Generation, NewScript};
+use hearth_core::fault;
+use support::*;
+
+const SCRIPT: usize = 50_000;
+
+fn space() -> CodeSpace {
+    let config = Config { size: 2 * MB, strings_size: MB / 4, max_keys: 200, max_waste: 0.05, workers: 16, protect: true };
+    CodeSpace::create(config, NOW).unwrap()
+}
+
+fn store(generation: Generation, path: &str) -> Result<(), Full> {
+    let mut writer = generation.writer().unwrap();
+    let code = writer.allocate(SCRIPT)?;
+    // SAFETY: both were just allocated with these sizes.
+    unsafe {
+        code.as_ptr().copy_from(body_for(path, 1, SCRIPT).as_ptr(), SCRIPT);
+        writer.intern(path.len() as u64, 1, |string| string.write(7))?;
+    }
+    let new = NewScript { path: path.as_bytes(), variant: 1, code: Some(code), stamp: 1, modified: 0, source: 0, now: NOW };
+    writer.publish(new).map(drop)
+}
+
+fn is_cached(generation: Generation, path: &str) -> bool {
+    generation.find(path.as_bytes(), 1).is_some_and(|(_, script)| {
+        // SAFETY: the caller has the generation pinned.
+        assert!(unsafe { std::slice::from_raw_parts(script.code().unwrap().as_ptr(), SCRIPT) } == body_for(path, 1, SCRIPT));
+        true
+    })
+}
+
+/// One request that includes `files` scripts of a release. It returns the hits.
+fn request(space: &CodeSpace, release: usize, files: usize, now: u32) -> usize {
+    let tenant = space.join().unwrap();
+    let generation = tenant.enter();
+    let hit = |path: &String| {
+        is_cached(generation, path) || {
+            let _ = store(generation, path).inspect_err(|&full| _ = generation.make_room(full, now));
+            false
+        }
+    };
+    (0..files).map(|file| format!("/releases/{release}/{file}.php")).filter(hit).count()
+}
+
+#[test]
+fn a_reset_leaves_a_running_request_its_code() {
+    let space = space();
+    let (slow, other) = (space.join().unwrap(), space.join().unwrap());
+    let old = slow.enter();
+    store(old, "/a.php").unwrap();
+    for _ in 0..30 {
+        store(other.enter(), "/b.php").unwrap();
+        other.with_current(|current| current.reset(NOW));
+        other.leave(NOW);
+    }
+    assert!(is_cached(old, "/a.php") && !is_cached(other.enter(), "/b.php") && space.live_generations() == 2);
+    slow.leave(NOW);
+    assert_eq!((space.live_generations(), space.renewals(Cause::Reset)), (1, 30));
+}
+
+#[test]
+fn a_reset_still_works_when_slow_requests_hold_every_place() {
+    let space = space();
+    let tenants: Vec<_> = (0..10).map(|_| space.join().unwrap()).collect();
+    for tenant in &tenants {
+        let generation = tenant.enter();
+        assert!(!is_cached(generation, "/a.php"));
+        store(generation, "/a.php").unwrap();
+        generation.reset(NOW);
+    }
+}
+
+#[test]
+fn a_script_is_served_to_its_own_variant_only() {
+    let space = space();
+    let tenant = space.join().unwrap();
+    let generation = tenant.enter();
+    store(generation, "/a.php").unwrap();
+    assert!(generation.find(b"/a.php", 2).is_none() && generation.find_all(b"/a.php").count() == 1);
+}
+
+#[test]
+fn old_releases_make_way_for_new_ones() {
+    let space = space();
+    for release in 0..60 {
+        let hits: Vec<_> = (0..3).map(|_| request(&space, release, 10, NOW)).collect();
+        assert_eq!(hits[2], 10, "release {release}");
+    }
+}
+
+#[test]
+fn a_working_set_that_is_too_large_settles() {
+    let space = space();
+    let hits: Vec<_> = (0..40).map(|second| request(&space, 0, 100, NOW + second)).collect();
+    assert!(space.renewals(Cause::Memory) <= 3 && hits[5..].iter().all(|&hits| hits >= 30), "{hits:?}");
+}
+
+#[test]
+fn a_writer_killed_at_any_step_harms_nobody() {
+    for step in 1.. {
+        let space = space();
+        let survivor = space.join().unwrap();
+        let child = Child::spawn(|| {
+            let tenant = space.join().unwrap();
+            fault::raise_at(step, libc::SIGKILL);
+            for _ in 0..2 {
+                let generation = tenant.enter();
+                tenant.claim(b"/a.php", 1).unwrap();
+                store(generation, "/a.php").unwrap();
+                generation.reset(NOW);
+                tenant.leave(NOW);
+            }
+        });
+        if child.wait() == End::Finished {
+            return assert!(step > 16);
+        }
+        let generation = survivor.enter();
+        assert!(survivor.claim(b"/a.php", 1).is_some());
+        store(generation, "/b.php").unwrap();
+        if !is_cached(generation, "/a.php") {
+            store(generation, "/a.php").unwrap();
+        }
+        assert!(is_cached(generation, "/a.php") && is_cached(generation, "/b.php"));
+        survivor.leave(NOW + 1);
+        assert_eq!(space.live_generations(), 1);
+    }
+}
