@@ -12,6 +12,12 @@ pub(crate) fn origin() -> i64 {
     time::wall_nanos() - time::boot_nanos()
 }
 
+/// The wall clock's second.
+#[inline]
+pub fn unix_now() -> u32 {
+    time::wall_seconds() as u32
+}
+
 /// One process's view of cache time. Reading it costs one `time()`; steps are looked for when that changes.
 pub struct Clock {
     origin: i64,

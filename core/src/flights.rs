@@ -60,7 +60,8 @@ impl Flights {
             return Boarding::Taken(flight, owner);
         }
         let word = hash & TAG | (seat as u32 + 1);
-        let Some(cell) = Self::set(hash).find(|&cell| self.cells[cell].compare_exchange(0, word, SeqCst, SeqCst).is_ok())
+        let Some(cell) =
+            Self::set(hash).find(|&cell| self.cells[cell].compare_exchange(0, word, SeqCst, SeqCst).is_ok())
         else {
             return Boarding::Full;
         };

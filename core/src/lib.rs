@@ -2,20 +2,24 @@
 //!
 //! - [`cache`] is the key-value store behind the user cache.
 //! - [`code`] is the space that compiled scripts are copied into.
+//! - [`compact`] is the byte stream that arrays are stored as.
 //!
 //! Both keep one rule: a process may be killed at any instruction. The others carry on, nothing half-written is read,
 //! and what it held comes back.
 
+mod bytes;
 pub mod cache;
 pub mod clock;
 pub mod code;
+pub mod compact;
 pub mod fault;
 mod flights;
 mod os;
 mod protocol;
 mod roster;
 
-pub use os::region::Shared;
+pub use bytes::same_bytes;
+pub use os::region::{Backing, Shared};
 pub use roster::{Bequest, MAX_WORKERS};
 
 /// The atomics of [`protocol`]. The loom models compile that file against their own `sync`.

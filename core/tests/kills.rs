@@ -155,9 +155,8 @@ fn a_dead_workers_loans_and_claims_come_back() {
 fn random_kills_under_load_leave_the_cache_whole() {
     let kills = std::env::var("HEARTH_SOAK_KILLS").map_or(400, |kills| kills.parse().unwrap());
     let (cache, mut random) = (cache(2 * MB), fastrand::Rng::with_seed(7));
-    let spawn = |round: u64| {
-        Child::spawn(|| churn(&mut cache.join().unwrap(), round, usize::MAX, NOW + round as u32 / 20))
-    };
+    let spawn =
+        |round: u64| Child::spawn(|| churn(&mut cache.join().unwrap(), round, usize::MAX, NOW + round as u32 / 20));
     let mut children: Vec<_> = (0..3).map(spawn).collect();
     for round in 0..kills {
         std::thread::sleep(Duration::from_micros(random.u64(..6000)));

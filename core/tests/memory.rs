@@ -75,7 +75,8 @@ fn idle_entries_go_first_under_a_soft_ttl() {
     fill(&mut worker, "idle", 1800, 1000);
     (0..1800).for_each(|number| _ = get(&mut worker, &format!("idle{number}")));
     (0..2800).for_each(|number| put_for(&mut worker, &format!("new{number}"), &[1; 1000], 0, NOW + 60).unwrap());
-    assert_eq!(held(&mut worker, "new", 2800), 2800);
+    // A few make way for index pages.
+    assert!(held(&mut worker, "new", 2800) > 2770);
     assert!(cache.stats().idled > 500);
 }
 
@@ -123,14 +124,16 @@ fn images_shrink_before_anything_is_evicted() {
     let count = |expanding: bool| {
         let cache = cache(8 * MB);
         let mut worker = cache.join().unwrap();
-        (0..).take_while(|number| {
-            let key = format!("row{number}");
-            put(&mut worker, &key, &[1; 400]).unwrap();
-            if expanding && cache.stats().free > 3 * MB {
-                assert!(expand(&mut worker, &key, NOW));
-            }
-            cache.stats().evicted == 0
-        }).count()
+        (0..)
+            .take_while(|number| {
+                let key = format!("row{number}");
+                put(&mut worker, &key, &[1; 400]).unwrap();
+                if expanding && cache.stats().free > 3 * MB {
+                    assert!(expand(&mut worker, &key, NOW));
+                }
+                cache.stats().evicted == 0
+            })
+            .count()
     };
     assert!(count(true) * 100 > count(false) * 88);
 }

@@ -26,7 +26,8 @@ fn run(seed: u64, size: usize, largest: u32, evicts: bool) {
         }
         assert_eq!(present, map.contains_key(&key), "seed {seed}, step {step}");
         let int = |value: i64| Stored { body: value.to_le_bytes().to_vec(), is_int: true, expires };
-        let old_int = map.get(&key).filter(|old| old.is_int).map(|old| i64::from_le_bytes(old.body[..].try_into().unwrap()));
+        let old_int =
+            map.get(&key).filter(|old| old.is_int).map(|old| i64::from_le_bytes(old.body[..].try_into().unwrap()));
         match random.usize(..100) {
             0..25 => {
                 let scale = random.u32(1..=largest);
@@ -56,7 +57,9 @@ fn run(seed: u64, size: usize, largest: u32, evicts: bool) {
             }
             83..88 => {
                 assert_eq!(worker.compare_and_swap(key.as_bytes(), 1, 7, now), old_int == Some(1));
-                map.entry(key).and_modify(|stored| stored.body = if old_int == Some(1) { int(7).body } else { stored.body.clone() });
+                map.entry(key).and_modify(|stored| {
+                    stored.body = if old_int == Some(1) { int(7).body } else { stored.body.clone() }
+                });
             }
             88..92 => {
                 assert_eq!(worker.touch(key.as_bytes(), ttl, now), present);
@@ -71,7 +74,10 @@ fn run(seed: u64, size: usize, largest: u32, evicts: bool) {
                 let listed: BTreeSet<_> = listing.iter().map(|(key, _)| key).collect();
                 let live = map.iter().filter(|(key, stored)| key.starts_with(prefix) && stored.expires >= now);
                 let expected: BTreeSet<_> = live.map(|(key, _)| key.as_bytes()).collect();
-                assert!(listed.len() == listing.len() && if evicts { listed.is_subset(&expected) } else { listed == expected });
+                assert!(
+                    listed.len() == listing.len()
+                        && if evicts { listed.is_subset(&expected) } else { listed == expected }
+                );
             }
             _ => {}
         }

@@ -70,7 +70,10 @@ fn check_line(worker: &Worker, number: u32, entries: &mut Vec<Block>) -> Result<
             ensure!(home == (number, chain) && hash.reverse_bits() >= order, "{:?} is out of place", link.block);
             ensure!(Summary::load(&line.prefixes).covers(Summary::of(key)), "line {number} hides a prefix");
             let page = cache.page_expiries()[number as usize / PAGE_LINES].load(Relaxed);
-            ensure!(expires == NEVER || line.earliest.load(Relaxed).max(page) <= expires, "line {number} hides an expiry");
+            ensure!(
+                expires == NEVER || line.earliest.load(Relaxed).max(page) <= expires,
+                "line {number} hides an expiry"
+            );
             ensure!(entry.form() != Form::Image || line.has_images.load(Relaxed) != 0, "line {number} hides an image");
             order = hash.reverse_bits();
             entries.push(link.block);

@@ -89,9 +89,11 @@ impl<'c> Worker<'c> {
         self.slot.unticked.store(unticked as u64, Relaxed);
 
         let (tick, ghost) = (self.tick(), ghost_of(entry.hash.load(Relaxed)));
-        let returns = line.ghosts.iter().map(|word| word.load(Relaxed)).any(|word| {
-            word & 0xffff_0000 == ghost && tick.wrapping_sub(word as u16) < GHOST_TICKS
-        });
+        let returns = line
+            .ghosts
+            .iter()
+            .map(|word| word.load(Relaxed))
+            .any(|word| word & 0xffff_0000 == ghost && tick.wrapping_sub(word as u16) < GHOST_TICKS);
         entry.uses.store(returns.into(), Relaxed);
         entry.touched.store(tick, Relaxed);
     }

@@ -33,7 +33,8 @@ impl<'c> Worker<'c> {
     pub(super) fn grow(&mut self) {
         self.impatiently(|worker| {
             let is_stuck = worker.try_split() == Some(false) && worker.line_is_overfull();
-            if is_stuck && worker.cache.bytes(Class::Free) < worker.cache.capacity() / 8 && worker.clear_run(PAGE_UNITS) {
+            if is_stuck && worker.cache.bytes(Class::Free) < worker.cache.capacity() / 8 && worker.clear_run(PAGE_UNITS)
+            {
                 worker.try_split();
             }
         });
@@ -55,7 +56,9 @@ impl<'c> Worker<'c> {
     /// Whether the page of a line exists now. `None` if the directory ends before it.
     fn provide_page(&self, line: u32) -> Option<bool> {
         let cell = self.directory.get(line as usize / PAGE_LINES)?;
-        let allocate = |heap: &Transaction| heap.allocate_high(PAGE_UNITS, Class::Index).inspect(|page| heap.set(cell, page.raw()));
+        let allocate = |heap: &Transaction| {
+            heap.allocate_high(PAGE_UNITS, Class::Index).inspect(|page| heap.set(cell, page.raw()))
+        };
         let mut arenas = self.cache.arenas().iter().rev();
         Some(Block::load(cell).is_some() || arenas.any(|arena| self.transact(arena, allocate).flatten().is_some()))
     }

@@ -11,7 +11,7 @@ use super::index::PAGE_LINES;
 use super::slot::{Counters, Slot};
 use crate::clock::{self, Clock};
 use crate::flights::Flights;
-use crate::os::region::Region;
+use crate::os::region::{Backing, Region};
 use crate::roster::{MAX_WORKERS, Roster};
 use crate::shared_struct;
 use std::hash::{BuildHasher, Hasher};
@@ -29,6 +29,7 @@ pub(super) const GUEST_SEATS: usize = 8;
 
 pub struct Config {
     pub size: usize,
+    pub backing: Backing,
     /// How many processes can have a slot of their own.
     pub workers: usize,
     /// How many entries to size the index for at first.
@@ -138,7 +139,7 @@ impl Cache {
         let (flights, roster) = (place(size_of::<Flights>()), place(Roster::size(seats)));
         let slots = place(seats * size_of::<Slot>());
 
-        let region = Region::reserved(end).map_err(CreateError::Map)?;
+        let region = Region::reserved(end, &config.backing).map_err(CreateError::Map)?;
         let alias = config.protect.then(|| region.read_only_alias()).transpose().map_err(CreateError::Map)?;
         let mut keys = [0; 4];
         for key in &mut keys {
@@ -176,6 +177,10 @@ impl Cache {
         self.visit().format_index();
         header.format_version.store(FORMAT_VERSION, Relaxed);
         header.magic.store(MAGIC, Release);
+    }
+
+    pub fn omit_from_core_dumps(&self) {
+        self.alias.iter().chain([&self.region]).for_each(Region::omit_from_core_dumps);
     }
 
     pub fn clock(&self) -> Clock {

@@ -55,7 +55,7 @@ impl<'c> Worker<'c> {
                         continue 'again;
                     }
                     // SAFETY: the entry is pinned.
-                    if same_key(unsafe { self.cache.key(block) }, key) {
+                    if crate::same_bytes(unsafe { self.cache.key(block) }, key) {
                         return Some((block, entry));
                     }
                     self.unpin(block);
@@ -102,17 +102,6 @@ impl<'c> Worker<'c> {
     }
 }
 
-/// Equality without a call to `memcmp` for the lengths that most keys have.
-#[inline(always)]
-fn same_key(a: &[u8], b: &[u8]) -> bool {
-    match a.len() {
-        len if len != b.len() => false,
-        8..=16 => a.first_chunk::<8>() == b.first_chunk() && a.last_chunk::<8>() == b.last_chunk(),
-        17..=32 => a.first_chunk::<16>() == b.first_chunk() && a.last_chunk::<16>() == b.last_chunk(),
-        _ => a == b,
-    }
-}
-
 /// Proof that an entry is pinned.
 ///
 /// It has no destructor, so a `longjmp` may pass over it. Without [`Hit::finish`] the pin merely stays longer.
@@ -145,7 +134,8 @@ impl<'c> Hit<'_, 'c> {
     pub fn body(&self) -> Option<&[u8]> {
         let cache = self.worker.cache;
         // SAFETY: the entry is pinned while `self` is borrowed, and a linked entry's body does not change.
-        (!self.entry.is(SCATTERED)).then(|| unsafe { cache.region.bytes(cache.body_offset(self.block), self.body_len()) })
+        (!self.entry.is(SCATTERED))
+            .then(|| unsafe { cache.region.bytes(cache.body_offset(self.block), self.body_len()) })
     }
 
     /// The body, in as many parts as it lies in.

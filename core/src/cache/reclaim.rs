@@ -63,7 +63,11 @@ impl<'c> Worker<'c> {
         }
         self.transact(self.cache.arena_of(block), |heap| {
             heap.set(cell, 0);
-            if pinned { heap.enter_limbo(block) } else { heap.free(block) }
+            if pinned {
+                heap.enter_limbo(block)
+            } else {
+                heap.free(block)
+            }
             !pinned
         })
     }

@@ -101,7 +101,15 @@ impl Worker<'_> {
     }
 
     /// `false`, with nothing appended, if the line changed meanwhile.
-    fn scan_chain(&mut self, number: u32, lines: u32, chain: usize, prefix: &[u8], now: u32, out: &mut Listing) -> bool {
+    fn scan_chain(
+        &mut self,
+        number: u32,
+        lines: u32,
+        chain: usize,
+        prefix: &[u8],
+        now: u32,
+        out: &mut Listing,
+    ) -> bool {
         let (view, before) = (self.view(number, lines), out.len());
         let mut next = Block::load(&view.line.heads[chain]);
         while let Some(block) = next {
@@ -138,7 +146,10 @@ impl Worker<'_> {
                     for block in heap.in_limbo() {
                         let metadata = cache.metadata(block);
                         // SAFETY: an entry cannot leave limbo while its arena is locked.
-                        out.push(unsafe { cache.key(block) }, Metadata { deleted: Some(metadata.accessed), ..metadata });
+                        out.push(
+                            unsafe { cache.key(block) },
+                            Metadata { deleted: Some(metadata.accessed), ..metadata },
+                        );
                     }
                 });
             }

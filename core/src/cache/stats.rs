@@ -54,7 +54,8 @@ impl Cache {
 
     pub fn stats(&self) -> Stats {
         let (header, arenas, roster) = (self.header(), self.arenas(), self.roster());
-        let count = |what: Count| self.total(what as usize).saturating_sub(header.baseline[what as usize].load(Relaxed));
+        let count =
+            |what: Count| self.total(what as usize).saturating_sub(header.baseline[what as usize].load(Relaxed));
         let held = self.slots().iter().flat_map(|slot| &slot.held).filter(|cell| cell.load(Relaxed) != 0).count();
         let unlinked = held + arenas.iter().map(|arena| arena.limbo.count()).sum::<usize>();
         let retired = arenas.iter().map(|arena| arena.limbo.bytes()).sum();

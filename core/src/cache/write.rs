@@ -116,7 +116,8 @@ impl<'c> Worker<'c> {
     #[inline]
     pub fn increment(&mut self, key: &[u8], step: i64, ttl: i64, now: u32) -> Result<Option<i64>, StoreError> {
         loop {
-            if let Some(sum) = self.update(key, now, |_, entry| change(entry, now, |old| Some(old.wrapping_add(step)))) {
+            if let Some(sum) = self.update(key, now, |_, entry| change(entry, now, |old| Some(old.wrapping_add(step))))
+            {
                 return Ok(sum);
             }
             match self.store(key, Value::scalar(Form::Int, step as u64), ttl, Mode::Add, now) {

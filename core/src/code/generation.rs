@@ -134,6 +134,10 @@ impl<'s> Generation<'s> {
         config.size.saturating_sub(config.strings_size + self.space.plan.records + taken)
     }
 
+    pub fn has_room_for_a_key(self) -> bool {
+        (self.header().keys.load(Relaxed) as usize) < self.space.config.max_keys && self.fullness().is_none()
+    }
+
     pub fn usage(self) -> Usage {
         let (header, plan, free) = (self.header(), &self.space.plan, self.free_bytes());
         let wasted = self.scripts().filter(|script| !script.is_valid()).map(Script::size).sum();

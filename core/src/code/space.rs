@@ -11,7 +11,7 @@
 use super::generation::GenerationHeader;
 use crate::flights::Flights;
 use crate::os::mutex::RobustMutex;
-use crate::os::region::{PAGE, Region};
+use crate::os::region::{Backing, PAGE, Region};
 use crate::roster::{MAX_WORKERS, Roster};
 use crate::shared_struct;
 use std::io;
@@ -113,7 +113,7 @@ impl CodeSpace {
         let desks = size_of::<Header>() + Roster::size(config.workers);
         let generations = (desks + config.workers * size_of::<Desk>()).next_multiple_of(PAGE);
         // The sparse mapping would succeed at any size, and fail as SIGBUS later.
-        drop(Region::reserved(config.size)?);
+        drop(Region::reserved(config.size, &Backing::Anonymous)?);
         let region = Region::sparse(generations + PLACES * end)?;
         let seed = || getrandom::u64().map_err(|error| io::Error::other(error.to_string()));
         let hasher = ahash::RandomState::with_seeds(seed()?, seed()?, seed()?, seed()?);
@@ -127,6 +127,10 @@ impl CodeSpace {
         header.current.store(PLACES as u64, Release);
         (0..PLACES).for_each(|place| space.set_writable(place, false));
         Ok(space)
+    }
+
+    pub fn omit_from_core_dumps(&self) {
+        self.region.omit_from_core_dumps();
     }
 
     #[inline]

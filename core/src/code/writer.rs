@@ -72,6 +72,11 @@ impl Writer<'_> {
         NonNull::new(self.generation.address(self.generation.space.plan.code + offset, len)).ok_or(Full::Memory)
     }
 
+    /// The size of the code allocated since the last commit.
+    pub fn pending(&self) -> usize {
+        self.pending
+    }
+
     /// Keeps the code allocated so far, and returns its size.
     pub fn commit(&mut self) -> usize {
         self.generation.header().code_bytes.fetch_add(self.pending as u64, Release);

@@ -1,7 +1,7 @@
 //! A mapping shared with forked children, and bounds-checked views of it.
 
 use std::sync::atomic::{AtomicI64, AtomicU8, AtomicU16, AtomicU32, AtomicU64};
-use std::{io, ptr, ptr::NonNull, slice};
+use std::{fs::File, io, os::fd::AsRawFd, ptr, ptr::NonNull, slice};
 
 /// What may lie in shared memory.
 ///
@@ -36,6 +36,15 @@ unsafe impl<T: Shared, const N: usize> Shared for [T; N] {}
 /// A multiple of every page size that Linux uses on 64-bit machines.
 pub const PAGE: usize = 64 << 10;
 
+/// Where a segment's memory comes from.
+pub enum Backing {
+    Anonymous,
+    /// The system's pool of pages of this size, a power of two.
+    HugePages(usize),
+    /// An empty file that nothing else uses.
+    File(File),
+}
+
 pub struct Region {
     base: NonNull<u8>,
     len: usize,
@@ -55,22 +64,40 @@ fn mapped(address: *mut libc::c_void, len: usize) -> io::Result<Region> {
 
 impl Region {
     /// Zeroed memory that the system has promised to back.
-    pub fn reserved(len: usize) -> io::Result<Self> {
-        Self::map(len, 0)
+    pub fn reserved(len: usize, backing: &Backing) -> io::Result<Self> {
+        match backing {
+            Backing::Anonymous => Self::map(len, libc::MAP_ANONYMOUS, -1),
+            &Backing::HugePages(size) => {
+                let flags = libc::MAP_ANONYMOUS | libc::MAP_HUGETLB | (size.ilog2() as i32) << libc::MAP_HUGE_SHIFT;
+                Self::map(len.next_multiple_of(size), flags, -1)
+            }
+            Backing::File(file) => {
+                // SAFETY: a call on an open descriptor. Blocks taken now cannot be missing, as SIGBUS, later.
+                match unsafe { libc::posix_fallocate(file.as_raw_fd(), 0, len as i64) } {
+                    0 => Self::map(len, 0, file.as_raw_fd()),
+                    error => Err(io::Error::from_raw_os_error(error)),
+                }
+            }
+        }
     }
 
     /// Zeroed address space, of which only a part will be in use at any time.
     pub fn sparse(len: usize) -> io::Result<Self> {
-        Self::map(len, libc::MAP_NORESERVE)
+        Self::map(len, libc::MAP_ANONYMOUS | libc::MAP_NORESERVE, -1)
     }
 
-    fn map(len: usize, flags: i32) -> io::Result<Self> {
-        let (access, flags) = (libc::PROT_READ | libc::PROT_WRITE, libc::MAP_SHARED | libc::MAP_ANONYMOUS | flags);
+    fn map(len: usize, flags: i32, file: i32) -> io::Result<Self> {
+        let (access, flags) = (libc::PROT_READ | libc::PROT_WRITE, libc::MAP_SHARED | flags);
         // SAFETY: a new mapping at an address of the kernel's choice disturbs nothing.
-        let region = mapped(unsafe { libc::mmap(ptr::null_mut(), len, access, flags, -1, 0) }, len)?;
+        let region = mapped(unsafe { libc::mmap(ptr::null_mut(), len, access, flags, file, 0) }, len)?;
         // SAFETY: advice on our own mapping. Lookups over many keys are bound by TLB misses.
         unsafe { libc::madvise(region.base().cast(), len, libc::MADV_HUGEPAGE) };
         Ok(region)
+    }
+
+    pub fn omit_from_core_dumps(&self) {
+        // SAFETY: advice on our own mapping.
+        unsafe { libc::madvise(self.base().cast(), self.len, libc::MADV_DONTDUMP) };
     }
 
     /// The same memory at a second address, where a write faults. Only its address is of use.

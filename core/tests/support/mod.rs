@@ -11,6 +11,7 @@ const GROWTH: usize = 3;
 pub fn config(size: usize) -> Config {
     Config {
         size,
+        backing: hearth_core::Backing::Anonymous,
         workers: 16,
         entries_hint: 0,
         idle_seconds: 0,
@@ -63,7 +64,8 @@ pub fn borrow(worker: &mut Worker, key: &str, now: u32) -> Option<&'static [u8]>
     let mut hit = worker.fetch(key.as_bytes(), now)?;
     let len = hit.word() as usize / if hit.form() == Form::Image { GROWTH } else { 1 };
     // SAFETY: the tests end the request only after their last look at the slice.
-    let loan = hit.form().has_body().then(|| hit.lend()).flatten().map(|at| unsafe { std::slice::from_raw_parts(at, len) });
+    let loan =
+        hit.form().has_body().then(|| hit.lend()).flatten().map(|at| unsafe { std::slice::from_raw_parts(at, len) });
     hit.finish();
     loan
 }

@@ -1,0 +1,112 @@
+//! APCu's info arrays, field for field and type for type.
+
+use crate::settings::TTL;
+use crate::user_cache::{self, List, Search, Walk, to_unix, with_worker};
+use crate::zend::module::InfoTable;
+use crate::zend::{ArrayBuilder, Call, Outcome, Zval, bailout, error, serialize};
+use hearth_core::cache::Metadata;
+
+/// The version of APCu whose behaviour this is.
+pub const VERSION: &str = "5.1.28";
+
+pub fn deletion_time(metadata: Metadata) -> i64 {
+    metadata.deleted.map_or(0, to_unix)
+}
+
+/// Only a deleted entry is known to have a user.
+pub fn users(metadata: Metadata) -> i64 {
+    metadata.deleted.is_some().into()
+}
+
+pub fn key_info(call: &Call) -> Outcome {
+    Ok(user_cache::metadata(call.string(0)?.bytes(), true).map_or(Zval::NULL, |entry| {
+        ArrayBuilder::new()
+            .with("hits", entry.hits)
+            .with("access_time", to_unix(entry.accessed))
+            .with("mtime", to_unix(entry.modified))
+            .with("creation_time", to_unix(entry.created))
+            .with("deletion_time", deletion_time(entry))
+            .with("ttl", entry.ttl)
+            .with("refs", users(entry))
+            .into()
+    }))
+}
+
+fn entries(list: List) -> Outcome<ArrayBuilder> {
+    let mut items = ArrayBuilder::new();
+    Walk::all(Search::All, list, |key, entry| {
+        let item = ArrayBuilder::new()
+            .with("info", key)
+            .with("ttl", entry.ttl)
+            .with("num_hits", entry.hits as f64)
+            .with("mtime", to_unix(entry.modified))
+            .with("creation_time", to_unix(entry.created))
+            .with("deletion_time", deletion_time(entry))
+            .with("access_time", to_unix(entry.accessed))
+            .with("ref_count", users(entry))
+            .with("mem_size", entry.size);
+        items.push(item);
+    })?;
+    Ok(items)
+}
+
+pub fn cache_info(limited: bool) -> Outcome {
+    let Some(stats) = user_cache::stats() else {
+        error::warn("No APC info available.  Perhaps APC is not enabled? Check apc.enabled in your ini file");
+        return Ok(Zval::FALSE);
+    };
+    // The cache is never wiped, swept as a whole or compacted, which is what the three zeros count.
+    let info = ArrayBuilder::new()
+        .with("num_slots", stats.chains)
+        .with("ttl", TTL.number())
+        .with("num_hits", stats.hits as f64)
+        .with("num_misses", stats.misses as f64)
+        .with("num_inserts", stats.inserts as f64)
+        .with("num_entries", stats.entries)
+        .with("cleanups", 0i64)
+        .with("defragmentations", 0i64)
+        .with("expunges", 0i64)
+        .with("start_time", to_unix(stats.started))
+        .with("mem_size", stats.used as f64)
+        .with("memory_type", "mmap");
+    if limited {
+        return Ok(info.into());
+    }
+    let mut distribution = ArrayBuilder::new();
+    bailout::holding(with_worker(|worker, _| worker.line_lengths()).unwrap_or_default(), |lines| {
+        let in_use = (0..).zip(&*lines).filter(|&(_, &entries)| entries > 0);
+        in_use.for_each(|(line, &entries)| distribution.set_index(line, u32::from(entries)));
+    });
+    let info = info.with("cache_list", entries(List::Active)?).with("deleted_list", entries(List::Deleted)?);
+    Ok(info.with("slot_distribution", distribution).into())
+}
+
+pub fn sma_info(call: &Call) -> Outcome {
+    let limited = call.bool(0, false)?;
+    let Some(stats) = user_cache::stats() else {
+        error::warn("No APC SMA info available.  Perhaps APC is disabled via apc.enabled?");
+        return Ok(Zval::FALSE);
+    };
+    let mut info = ArrayBuilder::new()
+        .with("num_seg", 1i64)
+        .with("seg_size", stats.capacity as f64)
+        .with("avail_mem", stats.free as f64);
+    if !limited {
+        let blocks = bailout::holding(with_worker(|worker, _| worker.free_ranges()).unwrap_or_default(), |ranges| {
+            ArrayBuilder::list(
+                ranges.iter().map(|&(offset, size)| ArrayBuilder::new().with("size", size).with("offset", offset)),
+            )
+        });
+        info.add("block_lists", ArrayBuilder::list([blocks]));
+    }
+    Ok(info.into())
+}
+
+pub fn describe(table: &InfoTable) {
+    table.row("APCu Support", if user_cache::is_enabled() { "Enabled" } else { "Disabled" });
+    table.row("Version", VERSION);
+    table.row("Provided by", concat!("Hearth ", env!("CARGO_PKG_VERSION")));
+    let names =
+        serialize::foreign().fold("php".to_owned(), |names, foreign| names + ", " + &foreign.name.to_string_lossy());
+    bailout::holding(names, |names| table.row("Serialization Support", names));
+}

@@ -1,0 +1,108 @@
+//! Hearth: one PHP extension in place of APCu and OPcache. This file is its life cycle.
+//!
+//! Imports point one way: `zend` <- `settings`, `values` <- `user_cache`, `script_cache` <- `api` <- here.
+//!
+//! The module that PHP loads is named `apcu`, so that applications find it and igbinary starts after it. It registers a
+//! Zend extension, whose start-up comes after the stock OPcache's and adds the other modules.
+
+mod api;
+mod script_cache;
+mod settings;
+mod user_cache;
+mod values;
+mod zend;
+
+use api::hearth::Hearth;
+use ext_php_rs::prelude::*;
+use ext_php_rs::zend::ModuleEntry;
+use script_cache::Role;
+use zend::module::{self, Definition, Module};
+use zend::{error, fork, ini, request, serialize};
+
+const SUCCESS: i32 = 0;
+
+#[php_module]
+pub fn module(module: ModuleBuilder) -> ModuleBuilder {
+    module
+        .name("apcu")
+        .version(api::apcu_info::VERSION)
+        .startup_function(start_module)
+        .shutdown_function(stop_module)
+        .request_startup_function(begin_request)
+        .post_deactivate_function(end_request)
+        .info_function(describe)
+}
+
+unsafe extern "C" fn start_module(_: i32, number: i32) -> i32 {
+    if module::is_late() {
+        error::warn_plainly(
+            "Hearth must be loaded in php.ini, before PHP forks: dl() and a pool's settings are too late",
+        );
+        return SUCCESS;
+    }
+    // SAFETY: this is the module's start-up function.
+    let module = unsafe { Module::new(number) };
+    ini::register(module, settings::OF_APCU.iter().copied());
+    module.register_functions(api::apcu::FUNCTIONS);
+    api::iterator::register(module);
+    serialize::publish_hook(module);
+
+    if script_cache::choose_role(settings::SCRIPT_CACHE.peek()) == Role::TakenOver {
+        api::opcache::switch_stock_off();
+    }
+    module::add_zend_extension(c"Hearth", Hearth::VERSION, add_modules, start_caches);
+    SUCCESS
+}
+
+fn add_modules() {
+    module::add::<Hearth>();
+    api::opcache::register(script_cache::role());
+}
+
+fn start_caches() {
+    user_cache::start();
+    script_cache::start();
+    api::opcache::override_file_functions();
+    fork::install(fork::Hooks {
+        before: || {
+            user_cache::before_fork();
+            script_cache::before_fork();
+        },
+        in_child: || {
+            user_cache::after_fork();
+            script_cache::after_fork();
+        },
+    });
+    module::after_shutdown(|| {
+        // SAFETY: both were leaked boxes, and the engine, which was their last user, is gone.
+        unsafe {
+            user_cache::stop().inspect(|&cache| drop(Box::from_raw(std::ptr::from_ref(cache).cast_mut())));
+            script_cache::stop().inspect(|&space| drop(Box::from_raw(std::ptr::from_ref(space).cast_mut())));
+        }
+    });
+}
+
+unsafe extern "C" fn stop_module(_: i32, number: i32) -> i32 {
+    // SAFETY: this is the module's shutdown function.
+    ini::unregister(unsafe { Module::new(number) });
+    SUCCESS
+}
+
+unsafe extern "C" fn begin_request(_: i32, _: i32) -> i32 {
+    user_cache::begin_request();
+    script_cache::begin_request();
+    SUCCESS
+}
+
+/// The executor reads cached values and code until after the modules' request shutdown, so they are let go only here.
+unsafe extern "C" fn end_request() -> i32 {
+    request::forget_stream_names();
+    user_cache::end_request();
+    script_cache::end_request();
+    SUCCESS
+}
+
+unsafe extern "C" fn describe(module: *mut ModuleEntry) {
+    // SAFETY: this is the module's info function.
+    unsafe { module::print_info(module.cast(), api::apcu_info::describe) };
+}

@@ -1,0 +1,81 @@
+//! What applications ask of the cache. It concerns the current generation, even from a request in an older one.
+
+use super::state;
+use super::store::Candidate;
+use super::{file, lookup};
+use crate::zend::script::{FileHandle, hooks};
+use crate::zend::{ZStr, bailout};
+use hearth_core::clock::unix_now;
+use hearth_core::code::{Count, Generation, Script};
+
+pub fn reset() -> bool {
+    state::is_active() && state::with_current(|current| current.reset(unix_now())).is_some()
+}
+
+/// Drops a file's scripts for every pool, if `force` or if it has changed. `false` if there is no such file or script.
+pub fn invalidate(name: &ZStr, force: bool) -> bool {
+    let Some(request) = state::active() else { return false };
+    let resolved = hooks::resolve_uncached(name);
+    let mut is_known = resolved.is_some();
+    resolved.unwrap_or_else(|| name.share()).spend(|path| {
+        // The name counts too, and so does its real path now: a symlink in it may have moved.
+        let names = [Some(path.bytes().to_vec()), Some(name.bytes().to_vec()), file::real_path(name.bytes())];
+        let mut drop_from = |generation: Generation| {
+            for script in names.iter().flatten().flat_map(|name| generation.find_all(name)) {
+                is_known = true;
+                if force || generation.path_of(script) != path.bytes() || !file::is_unchanged(script, path) {
+                    script.invalidate();
+                }
+            }
+        };
+        drop_from(request.generation);
+        state::with_current(drop_from);
+    });
+    is_known
+}
+
+/// Whether including `name` now would open no file.
+pub fn is_served(name: &ZStr) -> bool {
+    state::active().is_some_and(|request| request.generation.is_current() && lookup::by_name(request, name).is_some())
+}
+
+pub fn is_cached(name: &ZStr) -> bool {
+    let Some(request) = state::active() else { return false };
+    is_served(name)
+        || hooks::resolve_uncached(name).is_some_and(|path| {
+            path.spend(|path| {
+                let is_fresh = |script: &Script| {
+                    !lookup::validates() || !path.bytes().starts_with(b"/") || file::is_unchanged(script, path)
+                };
+                let has_it = |current: Generation| {
+                    current
+                        .find(path.bytes(), request.variant())
+                        .is_some_and(|(_, script)| script.code().is_some() && is_fresh(script))
+                };
+                state::with_current(has_it) == Some(true)
+            })
+        })
+}
+
+/// Compiles a file into the cache without running it or declaring anything. `Err` after a fatal error in it.
+pub fn compile(name: &ZStr) -> Result<bool, ()> {
+    let Some(request) = state::active() else { return Ok(false) };
+    FileHandle::with_name(name, |handle| {
+        bailout::recover(|| {
+            let Some(candidate) = handle.open().then(|| Candidate::new(request, handle)).flatten() else {
+                return false;
+            };
+            if state::with_current(|current| candidate.find(current, true).is_some()) == Some(true) {
+                return true;
+            }
+            let Some(unit) = candidate.compile() else { return false };
+            if !candidate.is_excluded() && !candidate.is_too_new() {
+                state::count(Count::Misses);
+                candidate.store_for_later(&unit);
+            }
+            unit.destroy();
+            true
+        })
+        .ok_or(())
+    })
+}

@@ -1,0 +1,233 @@
+//! Copying strings, values, tables, constant expressions, types and attributes.
+
+use super::{Copier, Failure, Step};
+use crate::script_cache::cached::find_string;
+use crate::zend::script::AUTO_GLOBALS;
+use crate::zend::{ZStr, array, string, sys};
+use hearth_core::code::Full;
+use std::mem::offset_of;
+use std::sync::atomic::{AtomicU32, Ordering::Release};
+
+type StringField = *mut *mut sys::zend_string;
+
+impl Copier<'_, '_> {
+    /// Shared strings are not flagged permanent, so nothing that outlives a request, such as PCRE's cache, keeps one.
+    pub(super) unsafe fn string(&mut self, field: StringField) -> Step {
+        // SAFETY: the module's contract. Each new string is written into room of its size.
+        unsafe {
+            let Some(original) = ZStr::from_nullable(*field) else { return Ok(()) };
+            if self.is_shared(original) || original.has_flag(sys::IS_STR_PERMANENT) {
+                return Ok(());
+            }
+            let (bytes, hash) = (original.bytes(), original.hash());
+            let size = string::size_for(bytes.len());
+            let write = |place| string::write(place, bytes, hash, string::INTERNED);
+            *field = match (
+                sys::zend_interned_string_find_permanent(*field),
+                find_string(self.writer.generation, hash, bytes),
+            ) {
+                (permanent, _) if !permanent.is_null() => permanent,
+                (_, Some(shared)) => shared.into_raw(),
+                _ => match self.writer.intern(hash, size, |place| _ = write(place)) {
+                    Ok(shared) => shared.cast(),
+                    Err(Full::Strings) => {
+                        self.strings_are_full = true;
+                        return self.once(field, string::HEADER + bytes.len() + 1, |_, copy| {
+                            write(copy.cast());
+                            Ok(())
+                        });
+                    }
+                    Err(full) => return Err(full.into()),
+                },
+            };
+            Ok(())
+        }
+    }
+
+    /// A class's name, with a per-request pointer for the class that it names.
+    pub(super) unsafe fn class_name(&mut self, field: StringField) -> Step {
+        // SAFETY: the module's contract. Other workers read the flag before the slot, so it is written last.
+        unsafe {
+            self.string(field)?;
+            let name = ZStr::from_raw(*field);
+            let is_relative = [&b"self"[..], b"parent"].iter().any(|word| name.bytes().eq_ignore_ascii_case(word));
+            // A permanent string is private to each process, so a slot written into one would be this worker's alone.
+            if self.is_shared(name) && !is_relative && !name.has_flag(sys::IS_STR_CLASS_NAME_MAP_PTR) {
+                (**field).gc.refcount = self.new_slot::<u8>().addr() as u32;
+                AtomicU32::from_ptr(&raw mut (**field).gc.u.type_info)
+                    .fetch_or(sys::IS_STR_CLASS_NAME_MAP_PTR, Release);
+            }
+            Ok(())
+        }
+    }
+
+    pub(super) unsafe fn comment(&mut self, field: StringField) -> Step {
+        // SAFETY: the module's contract.
+        unsafe {
+            if !self.keep_comments {
+                *field = std::ptr::null_mut();
+            }
+            self.string(field)
+        }
+    }
+
+    pub(super) unsafe fn value(&mut self, value: *mut sys::zval) -> Step {
+        // SAFETY: the module's contract, and the type says which member is set.
+        unsafe {
+            let kind = (*value).u1.type_info & 0xff;
+            match kind {
+                ..sys::IS_STRING => {}
+                sys::IS_STRING => {
+                    let bytes = ZStr::from_raw((*value).value.str_).bytes();
+                    self.auto_globals |= AUTO_GLOBALS.iter().position(|&name| name == bytes).map_or(0, |bit| 1 << bit);
+                    self.string(&raw mut (*value).value.str_)?;
+                }
+                sys::IS_ARRAY if (*value).value.arr.cast_const() == &raw const sys::zend_empty_array => {}
+                sys::IS_ARRAY => self.array(&raw mut (*value).value.arr, |copier, element| copier.value(element))?,
+                sys::IS_CONSTANT_AST => self.expression(&raw mut (*value).value.ast)?,
+                _ => return Err(Failure::Unsupported("a constant of an unknown type")),
+            }
+            // Nothing in shared memory is counted.
+            (*value).u1.v.type_flags = 0;
+            Ok(())
+        }
+    }
+
+    pub(super) unsafe fn array(
+        &mut self,
+        field: *mut *mut sys::zend_array,
+        element: fn(&mut Self, *mut sys::zval) -> Step,
+    ) -> Step {
+        // SAFETY: the module's contract.
+        unsafe {
+            self.each(field, 1, |copier, array| {
+                ((*array).gc.refcount, (*array).gc.u.type_info) = (2, array::IMMUTABLE);
+                copier.table(array, element)
+            })
+        }
+    }
+
+    /// The keys and the used part of a table whose header has been copied.
+    pub(super) unsafe fn table(
+        &mut self,
+        table: *mut sys::HashTable,
+        element: fn(&mut Self, *mut sys::zval) -> Step,
+    ) -> Step {
+        // SAFETY: the module's contract. The hash slots lie before the elements, and a bucket starts with its value.
+        unsafe {
+            let flags = (*table).u.flags & (sys::HASH_FLAG_PACKED | sys::HASH_FLAG_UNINITIALIZED);
+            ((*table).u.flags, (*table).pDestructor, (*table).nInternalPointer) =
+                (flags | sys::HASH_FLAG_STATIC_KEYS, None, 0);
+            if flags & sys::HASH_FLAG_UNINITIALIZED != 0 {
+                // Its data is a static of the engine's.
+                return Ok(());
+            }
+            let is_packed = flags & sys::HASH_FLAG_PACKED != 0;
+            let stride = if is_packed { size_of::<sys::zval>() } else { size_of::<sys::Bucket>() };
+            let (slots, used) =
+                ((*table).nTableMask.wrapping_neg() as usize * size_of::<u32>(), (*table).nNumUsed as usize);
+            let data = &raw mut (*table).__bindgen_anon_1.arData;
+            *data = self.duplicate_bytes((*data).byte_sub(slots), slots + used * stride)?.byte_add(slots);
+            for bucket in (0..used).map(|index| (*data).byte_add(index * stride)) {
+                let value = bucket.cast::<sys::zval>();
+                if (*value).u1.type_info != sys::IS_UNDEF {
+                    if !is_packed {
+                        self.string(&raw mut (*bucket).key)?;
+                    }
+                    element(self, value)?;
+                }
+            }
+            Ok(())
+        }
+    }
+
+    /// A constant expression. Its root node lies directly after its header.
+    unsafe fn expression(&mut self, field: *mut *mut sys::zend_ast_ref) -> Step {
+        // SAFETY: the module's contract.
+        unsafe {
+            self.once(field, size_of::<sys::zend_ast_ref>() + node_size((*field).add(1).cast())?, |copier, header| {
+                (*header).gc.refcount = 1;
+                (*header).gc.u.type_info = sys::GC_CONSTANT_AST | sys::GC_IMMUTABLE;
+                copier.children(header.add(1).cast())
+            })
+        }
+    }
+
+    unsafe fn children(&mut self, node: *mut sys::zend_ast) -> Step {
+        // SAFETY: the module's contract, and the kind says which shape the node has.
+        unsafe {
+            let Some((first, count)) = child_fields(node)? else {
+                return self.value(&raw mut (*node.cast::<sys::zend_ast_zval>()).val);
+            };
+            let fields = (0..count).map(|index| node.byte_add(first).cast::<*mut sys::zend_ast>().add(index));
+            for child in fields.filter(|&child| !(*child).is_null()) {
+                *child = self.duplicate_bytes(*child, node_size(*child)?)?;
+                self.children(*child)?;
+            }
+            Ok(())
+        }
+    }
+
+    pub(super) unsafe fn declared_type(&mut self, declared: *mut sys::zend_type) -> Step {
+        // SAFETY: the module's contract, and the mask says what the pointer is.
+        unsafe {
+            let (mask, field) = ((*declared).type_mask, &raw mut (*declared).ptr);
+            if mask & sys::_ZEND_TYPE_LIST_BIT == 0 {
+                return if mask & sys::_ZEND_TYPE_NAME_BIT != 0 { self.class_name(field.cast()) } else { Ok(()) };
+            }
+            (*declared).type_mask &= !sys::_ZEND_TYPE_ARENA_BIT;
+            let (first, count) =
+                (offset_of!(sys::zend_type_list, types), (*(*field).cast::<sys::zend_type_list>()).num_types as usize);
+            self.once(field, first + count * size_of::<sys::zend_type>(), |copier, list| {
+                (0..count).try_for_each(|index| {
+                    copier.declared_type(list.byte_add(first).cast::<sys::zend_type>().add(index))
+                })
+            })
+        }
+    }
+
+    pub(super) unsafe fn attributes(&mut self, field: *mut *mut sys::HashTable) -> Step {
+        // SAFETY: the module's contract. The table's values point to attributes, each followed by its arguments.
+        unsafe {
+            self.array(field, |copier, value| {
+                let field = (&raw mut (*value).value.ptr).cast::<*mut sys::zend_attribute>();
+                let (first, count) = (offset_of!(sys::zend_attribute, args), (**field).argc as usize);
+                copier.once(field, first + count * size_of::<sys::zend_attribute_arg>(), |copier, attribute| {
+                    copier.string(&raw mut (*attribute).name)?;
+                    copier.string(&raw mut (*attribute).lcname)?;
+                    (0..count)
+                        .map(|index| attribute.byte_add(first).cast::<sys::zend_attribute_arg>().add(index))
+                        .try_for_each(|argument| {
+                            copier.string(&raw mut (*argument).name)?;
+                            copier.value(&raw mut (*argument).value)
+                        })
+                })
+            })
+        }
+    }
+}
+
+/// The offset and the number of a node's children, or `None` for a node that holds a value.
+unsafe fn child_fields(node: *const sys::zend_ast) -> Result<Option<(usize, usize)>, Failure> {
+    // SAFETY: the module's contract, and the kind says which shape the node has.
+    unsafe {
+        match u32::from((*node).kind) {
+            sys::ZEND_AST_ZVAL | sys::ZEND_AST_CONSTANT => Ok(None),
+            kind if kind >> sys::ZEND_AST_SPECIAL_SHIFT & 1 != 0 => {
+                Err(Failure::Unsupported("a constant expression of an unknown kind"))
+            }
+            kind if kind >> sys::ZEND_AST_IS_LIST_SHIFT & 1 != 0 => Ok(Some((
+                offset_of!(sys::zend_ast_list, child),
+                (*node.cast::<sys::zend_ast_list>()).children as usize,
+            ))),
+            kind => Ok(Some((offset_of!(sys::zend_ast, child), (kind >> sys::ZEND_AST_NUM_CHILDREN_SHIFT) as usize))),
+        }
+    }
+}
+
+unsafe fn node_size(node: *const sys::zend_ast) -> Result<usize, Failure> {
+    // SAFETY: the module's contract.
+    let children = unsafe { child_fields(node) }?;
+    Ok(children
+        .map_or(size_of::<sys::zend_ast_zval>(), |(first, count)| first + count * size_of::<*mut sys::zend_ast>()))
+}

@@ -1,0 +1,108 @@
+//! Deciding who caches scripts, and creating the space from the settings.
+
+use super::{exclusions, include::ScriptHooks, inheritance, state};
+use crate::settings::*;
+use crate::zend::script::{hooks, slots};
+use crate::zend::{LocalCell, error, module, request};
+use hearth_core::clock::unix_now;
+use hearth_core::code::{CodeSpace, Config};
+
+const LEAST_MEMORY: usize = 8 << 20;
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Role {
+    /// Nobody caches scripts.
+    Off,
+    LeftToOpcache,
+    /// Hearth does, and registers OPcache's functions and settings.
+    Alone,
+    /// Hearth does, through the functions and settings of the stock extension, which it has switched off.
+    TakenOver,
+}
+
+static ROLE: LocalCell<Role> = LocalCell::new(Role::Off);
+
+pub fn role() -> Role {
+    ROLE.get()
+}
+
+/// `mode` is the value of `hearth.script_cache`.
+pub fn choose_role(mode: i64) -> Role {
+    ROLE.set(match (mode, module::has_zend_extension(c"Zend OPcache")) {
+        (SCRIPT_CACHE_AUTO | SCRIPT_CACHE_ON, false) => Role::Alone,
+        (SCRIPT_CACHE_ON, true) => Role::TakenOver,
+        (_, true) => Role::LeftToOpcache,
+        (_, false) => Role::Off,
+    });
+    role()
+}
+
+/// For the end of start-up.
+pub fn start() {
+    let is_command_line = matches!(request::sapi_name(), b"cli" | b"phpdbg");
+    let is_wanted = matches!(role(), Role::Alone | Role::TakenOver)
+        && OPCACHE_ENABLE.is_on()
+        && (!is_command_line || OPCACHE_ENABLE_CLI.is_on());
+    if !is_wanted || MEMORY_CONSUMPTION.is_unreadable() {
+        return;
+    }
+    warn_of_missing_features();
+    let size = MEMORY_CONSUMPTION.size().max(LEAST_MEMORY);
+    if MEMORY_CONSUMPTION.size() < size {
+        error::warn_at_startup("opcache.memory_consumption must be at least 8 (megabytes). Using \"8\"");
+    }
+    let strings = &INTERNED_STRINGS_BUFFER;
+    let most_strings = (size / 4 * 3).min(2 << 30);
+    // The default shrinks without a word, to fit a small cache.
+    let strings_size = strings.size().min(if strings.is_set() { most_strings } else { size / 4 });
+    if strings.is_set() && strings_size < strings.size() {
+        let (name, megabytes) = (strings.name(), strings_size >> 20);
+        error::warn_at_startup(format_args!(
+            "{name} leaves too little of opcache.memory_consumption for code. Using \"{megabytes}\""
+        ));
+    }
+    let config = Config {
+        size,
+        strings_size,
+        // Every file has a key for its path, and many have more for the names that they are included by.
+        max_keys: MAX_ACCELERATED_FILES.size().next_power_of_two(),
+        max_waste: MAX_WASTED_PERCENTAGE.number() as f64 / 100.0,
+        workers: MAX_WORKERS.size(),
+        protect: PROTECT_MEMORY.is_on(),
+    };
+    match CodeSpace::create(config, unix_now()) {
+        Ok(space) => state::open(Box::leak(Box::new(space))),
+        Err(cause) => {
+            let size = MEMORY_CONSUMPTION.text();
+            return error::warn_at_startup(format_args!(
+                "opcache.memory_consumption={} cannot be used: {cause}. PHP runs on without the script cache",
+                size.escape_ascii()
+            ));
+        }
+    }
+    exclusions::load();
+    slots::reserve();
+    hooks::install::<ScriptHooks>();
+    inheritance::install();
+}
+
+fn warn_of_missing_features() {
+    let jit_is_off = matches!(&JIT.text().to_ascii_lowercase()[..], b"" | b"0" | b"off" | b"disable");
+    let asked = [
+        (JIT_BUFFER_SIZE.number() > 0 && !jit_is_off, "the JIT (opcache.jit_buffer_size)"),
+        (PRELOAD.is_on(), "preloading (opcache.preload)"),
+        (FILE_CACHE.is_on() || FILE_CACHE_ONLY.is_on(), "the file cache (opcache.file_cache)"),
+    ];
+    let missing: Vec<_> = asked.iter().filter(|(is_asked, _)| *is_asked).map(|&(_, feature)| feature).collect();
+    if !missing.is_empty() {
+        error::warn_at_startup(format_args!(
+            "the script cache runs without {}. Remove the setting, or load OPcache and set hearth.script_cache=off",
+            missing.join(" or ")
+        ));
+    }
+}
+
+/// Returns the space for unmapping. Nothing refers to it any more.
+pub fn stop() -> Option<&'static CodeSpace> {
+    state::close()
+}

@@ -1,0 +1,178 @@
+//! This process's hold on the script space: its seat, its request's generation, and whose scripts it may run.
+
+use super::file::digest;
+use super::log::{self, Level};
+use crate::settings::*;
+use crate::zend::script::{environment, slots};
+use crate::zend::{Local, LocalCell, fork, ini, module};
+use hearth_core::Bequest;
+use hearth_core::clock::unix_now;
+use hearth_core::code::{CodeSpace, Count, Generation, Tenant};
+use std::os::unix::fs::MetadataExt;
+
+#[derive(Clone, Copy)]
+pub struct Request {
+    pub generation: Generation<'static>,
+    pool: u64,
+}
+
+struct Process {
+    tenant: Option<Tenant<'static>>,
+    bequest: Option<Bequest>,
+    /// The modules at the end of start-up, and whether this process has been found to have no others.
+    modules: u32,
+    is_compatible: Option<bool>,
+    /// Its user, and a digest of that and all else that sets its pool apart.
+    pool: Option<(u32, u64)>,
+    generation: u64,
+}
+
+static SPACE: LocalCell<Option<&'static CodeSpace>> = LocalCell::new(None);
+static REQUEST: LocalCell<Option<Request>> = LocalCell::new(None);
+static PROCESS: Local<Option<Process>> = Local::new(None);
+
+pub(super) fn open(space: &'static CodeSpace) {
+    let process = Process {
+        tenant: None,
+        bequest: None,
+        modules: module::count(),
+        is_compatible: None,
+        pool: None,
+        generation: 0,
+    };
+    PROCESS.with(|current| *current = Some(process));
+    SPACE.set(Some(space));
+}
+
+pub(super) fn close() -> Option<&'static CodeSpace> {
+    PROCESS.with(Option::take);
+    SPACE.replace(None)
+}
+
+pub fn space() -> Option<&'static CodeSpace> {
+    SPACE.get()
+}
+
+fn with_process<T>(body: impl FnOnce(&mut Process) -> Option<T>) -> Option<T> {
+    PROCESS.with(|process| body(process.as_mut()?))?
+}
+
+/// `body` must not call the engine.
+#[inline]
+pub(super) fn with_tenant<T>(body: impl FnOnce(&Tenant<'static>) -> T) -> Option<T> {
+    with_process(|process| process.tenant.as_ref().map(body))
+}
+
+#[inline]
+pub(super) fn count(what: Count) {
+    with_tenant(|tenant| tenant.count(what));
+}
+
+/// Runs `body`, which must not call the engine, on the generation that new requests get.
+pub fn with_current<T>(body: impl FnOnce(Generation<'_>) -> T) -> Option<T> {
+    with_tenant(|tenant| tenant.with_current(body))
+}
+
+/// The running request, if it has a generation. Code from that stays valid even if caching is switched off.
+#[inline]
+pub(super) fn request() -> Option<Request> {
+    REQUEST.get()
+}
+
+/// The running request, if it is to use the cache.
+#[inline]
+pub(super) fn active() -> Option<Request> {
+    request().filter(|_| OPCACHE_ENABLE.is_on())
+}
+
+pub fn is_active() -> bool {
+    active().is_some()
+}
+
+impl Request {
+    /// What a script must have been compiled under to be served now.
+    #[inline]
+    pub fn variant(self) -> u64 {
+        let encodings = if environment::converts_encodings() { encodings() } else { 0 };
+        self.pool ^ environment::compiler_state() ^ encodings
+    }
+}
+
+#[cold]
+fn encodings() -> u64 {
+    let names = [
+        c"zend.script_encoding",
+        c"zend.detect_unicode",
+        c"default_charset",
+        c"internal_encoding",
+        c"mbstring.internal_encoding",
+    ];
+    digest(names.map(|name| ini::with_value(name, |value| digest(value))))
+}
+
+/// Who this worker is and which functions it has, since the optimizer folds `function_exists()` and the like.
+fn pool(user: u32) -> u64 {
+    let root = std::fs::metadata("/").ok().map(|root| (root.dev(), root.ino()));
+    let disabled = [c"disable_functions", c"disable_classes"].map(|name| ini::with_value(name, |value| digest(value)));
+    let settings = [&OPTIMIZATION_LEVEL, &SAVE_COMMENTS, &RECORD_WARNINGS, &USE_CWD].map(|setting| setting.number());
+    digest((user, root, disabled, settings, environment::permanent_functions()))
+}
+
+pub fn begin_request() {
+    let Some(space) = space() else { return };
+    REQUEST.set(with_process(|process| {
+        if !*process.is_compatible.get_or_insert_with(|| is_compatible(process.modules)) {
+            return None;
+        }
+        // Without a seat the request runs uncached.
+        process.tenant = process.tenant.take().or_else(|| space.join());
+        let generation = process.tenant.as_ref()?.enter();
+        if ![0, generation.number].contains(&std::mem::replace(&mut process.generation, generation.number)) {
+            slots::forget();
+            environment::clear_realpath_cache();
+        }
+        let user = environment::user();
+        let known = process.pool.filter(|&(known, _)| known == user && !VALIDATE_ROOT.is_on());
+        let &mut (_, pool) = process.pool.insert(known.unwrap_or_else(|| (user, pool(user))));
+        Some(Request { generation, pool })
+    }));
+}
+
+/// An extension that only this process has loaded moves its slots and strings away from everybody else's.
+fn is_compatible(modules: u32) -> bool {
+    let is_compatible = module::count() == modules && slots::are_untouched();
+    if !is_compatible {
+        log::write(
+            Level::Error,
+            "this pool loads an extension of its own, so its scripts are not cached. Load it in php.ini",
+        );
+    }
+    is_compatible
+}
+
+/// The engine must have dropped every function, class and string by now.
+pub fn end_request() {
+    if REQUEST.replace(None).is_some() {
+        super::include::forget_pending();
+        with_tenant(|tenant| tenant.leave(unix_now()));
+    }
+}
+
+pub fn before_fork() {
+    with_process(|process| {
+        process.bequest = process.tenant.as_ref().and_then(Tenant::bequeath);
+        Some(())
+    });
+}
+
+pub fn after_fork() {
+    with_process(|process| {
+        match (process.tenant.take(), process.bequest.take()) {
+            (Some(parent), Some(bequest)) => {
+                process.tenant = Some(parent.inherit(bequest).unwrap_or_else(|| fork::abandon_child()))
+            }
+            (parent, _) => std::mem::forget(parent),
+        }
+        Some(())
+    });
+}

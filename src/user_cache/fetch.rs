@@ -1,0 +1,91 @@
+//! Reading values. PHP code, such as a wake-up hook, runs only after the entry has been let go.
+
+use super::state::{SERIALIZER, with_resident, with_worker};
+use crate::values::{self, Loaded, Want};
+use crate::zend::Zval;
+use crate::zend::bailout::Bailout;
+use hearth_core::cache::{Hit, Metadata, Worker};
+
+/// A lookup that has been counted.
+enum Attempt {
+    Done(Option<Zval>),
+    Unfinished(Result<Loaded, Bailout>),
+}
+
+/// The value of a live key. It counts as a hit or a miss.
+#[inline(always)]
+pub fn fetch(key: &[u8]) -> Option<Zval> {
+    let attempt = with_resident(
+        #[inline(always)]
+        |worker, now| {
+            let Some(mut hit) = worker.fetch(key, now) else { return Some(Attempt::Done(None)) };
+            Some(match values::lend(&mut hit) {
+                Some(value) => Attempt::Done(Some(value)),
+                None => Attempt::Unfinished(load(hit, Want::Best)),
+            })
+        },
+    );
+    match attempt {
+        Some(Attempt::Done(value)) => value,
+        Some(Attempt::Unfinished(loaded)) => finish(key, loaded),
+        None => read(key, Want::Best, |worker, key, now| worker.fetch(key, now)),
+    }
+}
+
+/// A copy of the value of a live key. It leaves no trace.
+pub fn peek(key: &[u8]) -> Option<Zval> {
+    read(key, Want::Copy, |worker, key, now| worker.peek(key, now))
+}
+
+#[inline(never)]
+fn load(mut hit: Hit, want: Want) -> Result<Loaded, Bailout> {
+    let loaded = values::load(&mut hit, want);
+    hit.finish();
+    loaded
+}
+
+type Lookup = for<'w> fn(&'w mut Worker<'static>, &[u8], u32) -> Option<Hit<'w, 'static>>;
+
+#[inline(never)]
+fn read(key: &[u8], want: Want, lookup: Lookup) -> Option<Zval> {
+    let found = with_worker(|worker, now| {
+        let is_guest = worker.is_guest();
+        let mut hit = lookup(worker, key, now)?;
+        if is_guest {
+            return Some(Err(values::copy_out(&hit)));
+        }
+        let loan = (want != Want::Copy).then(|| values::lend(&mut hit)).flatten();
+        Some(Ok(loan.map_or_else(|| load(hit, want), |value| Ok(Loaded::Value(value)))))
+    })??;
+    finish(key, found.unwrap_or_else(|load_copy| load_copy()))
+}
+
+#[inline(never)]
+fn finish(key: &[u8], loaded: Result<Loaded, Bailout>) -> Option<Zval> {
+    match loaded.unwrap_or_else(|bailout| bailout.resume()) {
+        Loaded::Value(value) => Some(value),
+        Loaded::Sealed(sealed) => sealed.open(SERIALIZER.get()),
+        Loaded::Expand(form, size) => {
+            let fill = |hit: &Hit, body: &mut [u8], address| values::expand(hit, form, body, address);
+            with_worker(|worker, now| worker.expand(key, form, size, now, fill));
+            read(key, Want::Ready, |worker, key, now| worker.peek(key, now))
+        }
+        Loaded::Damaged => None,
+    }
+}
+
+/// Whether a key is live. It counts as a hit on the entry.
+#[inline]
+pub fn exists(key: &[u8]) -> bool {
+    with_worker(|worker, now| worker.probe(key, now).map(Hit::finish)).flatten().is_some()
+}
+
+/// What is known of a key. An expired one is found only if `even_expired`, and until it is reclaimed.
+pub fn metadata(key: &[u8], even_expired: bool) -> Option<Metadata> {
+    with_worker(|worker, now| {
+        let mut hit = worker.peek(key, if even_expired { 0 } else { now })?;
+        let metadata = hit.metadata();
+        hit.finish();
+        Some(metadata)
+    })?
+}

@@ -1,0 +1,17 @@
+//! The user cache: PHP values under keys, on the core's segment. Everything here is safe code.
+
+mod entry;
+mod fetch;
+mod listing;
+mod pattern;
+mod preload;
+mod startup;
+mod state;
+mod store;
+
+pub use entry::entry;
+pub use fetch::{exists, fetch, metadata, peek};
+pub use listing::{List, Search, Walk};
+pub use startup::{start, stop};
+pub use state::{after_fork, before_fork, begin_request, end_request, is_enabled, stats, to_unix, with_worker};
+pub use store::{increment, store};

@@ -1,0 +1,144 @@
+//! This process's hold on the cache: its worker, its clock, and what happens to them at a fork or a request's end.
+
+use crate::settings::USE_REQUEST_TIME;
+use crate::values::{self, Serializer};
+use crate::zend::{Local, LocalCell, fork};
+use hearth_core::Bequest;
+use hearth_core::cache::{Cache, Stats, Worker};
+use hearth_core::clock::Clock;
+
+pub(super) struct State {
+    cache: &'static Cache,
+    clock: Clock,
+    /// `None` until the first use, and for as long as every seat is taken.
+    worker: Option<Worker<'static>>,
+    /// The second in which every seat was last found taken.
+    turned_away: u32,
+    request_time: u32,
+    bequest: Option<Bequest>,
+}
+
+static STATE: Local<Option<State>> = Local::new(None);
+static CACHE: LocalCell<Option<&'static Cache>> = LocalCell::new(None);
+pub(super) static SERIALIZER: LocalCell<Serializer> = LocalCell::new(Serializer::Php);
+
+pub(super) fn open(cache: &'static Cache) {
+    let clock = cache.clock();
+    let state = State { cache, request_time: clock.now(), clock, worker: None, turned_away: 0, bequest: None };
+    STATE.with(|current| *current = Some(state));
+    CACHE.set(Some(cache));
+}
+
+pub(super) fn close() -> Option<&'static Cache> {
+    STATE.with(Option::take);
+    CACHE.replace(None)
+}
+
+#[inline(always)]
+pub(super) fn cache() -> Option<&'static Cache> {
+    CACHE.get()
+}
+
+#[inline(always)]
+pub fn is_enabled() -> bool {
+    cache().is_some()
+}
+
+impl State {
+    #[inline(always)]
+    fn now(&self) -> u32 {
+        if USE_REQUEST_TIME.is_on() { self.request_time } else { self.clock.now() }
+    }
+
+    #[cold]
+    fn without_seat<T>(&mut self, body: impl FnOnce(&mut Worker<'static>, u32) -> T) -> T {
+        let (second, now) = (self.clock.now(), self.now());
+        if std::mem::replace(&mut self.turned_away, second) != second {
+            self.worker = self.cache.join();
+        }
+        match &mut self.worker {
+            Some(worker) => body(worker, now),
+            None => body(&mut self.cache.visit(), now),
+        }
+    }
+}
+
+/// Runs `body` with the cache time, unless the cache is disabled.
+///
+/// It must run no PHP code, must catch any bailout, and must not call the engine at all if its worker is a guest.
+#[inline(always)]
+pub fn with_worker<T>(body: impl FnOnce(&mut Worker<'static>, u32) -> T) -> Option<T> {
+    STATE.with(
+        #[inline(always)]
+        |state| {
+            let state = state.as_mut()?;
+            let now = state.now();
+            Some(match &mut state.worker {
+                Some(worker) => body(worker, now),
+                None => state.without_seat(body),
+            })
+        },
+    )?
+}
+
+/// As [`with_worker`], but only if this process has a seat already. It is for paths that have a slower twin.
+#[inline(always)]
+pub(super) fn with_resident<T>(body: impl FnOnce(&mut Worker<'static>, u32) -> Option<T>) -> Option<T> {
+    STATE.with(
+        #[inline(always)]
+        |state| {
+            let state = state.as_mut()?;
+            let now = state.now();
+            body(state.worker.as_mut()?, now)
+        },
+    )?
+}
+
+/// The figures, after any upkeep that is due.
+pub fn stats() -> Option<Stats> {
+    with_worker(|worker, now| worker.catch_up(now));
+    cache().map(Cache::stats)
+}
+
+pub fn to_unix(time: u32) -> i64 {
+    STATE.with(|state| Some(state.as_ref()?.clock.to_unix(time))).flatten().unwrap_or(time.into())
+}
+
+fn with_state(body: impl FnOnce(&mut State)) {
+    STATE.with(|state| state.as_mut().map(body));
+}
+
+pub fn begin_request() {
+    with_state(|state| state.request_time = state.clock.now());
+}
+
+/// Ends the loans. The engine must have dropped every value by now.
+pub fn end_request() {
+    values::end_request();
+    with_state(|state| {
+        if let Some(worker) = &mut state.worker {
+            worker.end_request(state.clock.now());
+        }
+    });
+}
+
+/// Gives up the seat, so that a server's master does not hold one.
+pub(super) fn leave() {
+    with_state(|state| (state.worker, state.turned_away) = (None, 0));
+}
+
+pub fn before_fork() {
+    with_state(|state| state.bequest = state.worker.as_ref().and_then(Worker::bequeath));
+}
+
+pub fn after_fork() {
+    with_state(|state| {
+        state.turned_away = 0;
+        match (state.worker.take(), state.bequest.take()) {
+            (Some(parent), Some(bequest)) => {
+                state.worker = Some(parent.inherit(bequest).unwrap_or_else(|| fork::abandon_child()))
+            }
+            (parent, _) => std::mem::forget(parent),
+        }
+    });
+}

@@ -1,0 +1,122 @@
+//! Writing a plain array in its compact form: the size of its image, then the stream. It calls no PHP code.
+
+use super::image;
+use crate::zend::{View, ZArray, ZStr, Zval, string};
+use hearth_core::compact::{Key, MAX_DEPTH, Scalar, Writer};
+
+const PREFIX: usize = size_of::<u32>();
+const RECENT: usize = 256;
+
+pub enum Obstacle {
+    /// An object, a reference or a resource.
+    NotPlain,
+    TooDeep,
+    TooLarge,
+}
+
+/// The size of the image that a compact body expands into, and its stream.
+#[inline]
+pub fn split(body: &[u8]) -> Option<(usize, &[u8])> {
+    let (words, stream) = body.split_first_chunk::<PREFIX>()?;
+    Some((u32::from_le_bytes(*words) as usize * 8, stream))
+}
+
+/// Strings written lately, so that a repeated one is stored once.
+pub struct Recent {
+    /// Entries from other rounds are void, which saves clearing the table.
+    round: u32,
+    strings: [(u32, u32, *const ZStr); RECENT],
+}
+
+impl Recent {
+    pub const fn new() -> Self {
+        Self { round: 0, strings: [(0, 0, std::ptr::null()); RECENT] }
+    }
+}
+
+/// Appends the compact form of `array` to the empty `out`, unless that would exceed `limit`.
+pub fn encode(array: &ZArray, limit: usize, recent: &mut Recent, out: &mut Vec<u8>) -> Result<(), Obstacle> {
+    if recent.round == u32::MAX {
+        *recent = Recent::new();
+    }
+    recent.round += 1;
+    out.extend_from_slice(&[0; PREFIX]);
+    let mut encoder = Encoder { writer: Writer::new(out), recent, limit, image_size: 0 };
+    encoder.array(array, 1)?;
+    let words = u32::try_from(encoder.image_size / 8).unwrap_or(u32::MAX);
+    out[..PREFIX].copy_from_slice(&words.to_le_bytes());
+    Ok(())
+}
+
+struct Encoder<'e> {
+    writer: Writer<'e>,
+    recent: &'e mut Recent,
+    limit: usize,
+    image_size: usize,
+}
+
+impl Encoder<'_> {
+    fn array(&mut self, array: &ZArray, depth: usize) -> Result<(), Obstacle> {
+        if depth > MAX_DEPTH {
+            return Err(Obstacle::TooDeep);
+        } else if self.writer.out.len() > self.limit {
+            // An array that holds another many times over can be far larger here than in memory.
+            return Err(Obstacle::TooLarge);
+        }
+        let is_list = array.is_list();
+        self.writer.array(is_list, array.len());
+        self.image_size += image::array_size(is_list, array.len());
+        for (key, value) in array.iter() {
+            match key {
+                Key::String(key) => self.string(key)?,
+                Key::Int(key) if !is_list => self.writer.scalar(Scalar::Int(key)),
+                Key::Int(_) => {}
+            }
+            self.value(value, depth)?;
+        }
+        Ok(())
+    }
+
+    #[inline(always)]
+    fn value(&mut self, value: &Zval, depth: usize) -> Result<(), Obstacle> {
+        // A reference that nothing else holds is just a value, as it is to `serialize()`.
+        let view = match value.view() {
+            View::Reference(false, value) => value.view(),
+            view => view,
+        };
+        match view {
+            View::Scalar(scalar) => self.writer.scalar(scalar),
+            View::String(string) => self.string(string)?,
+            View::Array(array) => self.array(array, depth + 1)?,
+            _ => return Err(Obstacle::NotPlain),
+        }
+        Ok(())
+    }
+
+    #[inline(always)]
+    fn string(&mut self, string: &ZStr) -> Result<(), Obstacle> {
+        let (bytes, hash, round) = (string.bytes(), string.known_hash(), self.recent.round);
+        // Equal keys are found by their hash, and other strings only if they are the very same.
+        let identity = if hash != 0 { hash } else { string.raw().addr() as u64 };
+        let may_repeat = hash != 0 || string.is_shared();
+        let recent = &mut self.recent.strings[(identity.wrapping_mul(0x9e37_79b9_7f4a_7c15) >> 56) as usize];
+        if may_repeat && recent.0 == round {
+            // SAFETY: it was seen in this round, so the array that is being walked holds it.
+            let earlier = unsafe { &*recent.2 };
+            if std::ptr::eq(earlier, string) || (hash != 0 && earlier.known_hash() == hash && earlier.bytes() == bytes)
+            {
+                self.writer.earlier_string(recent.1);
+                return Ok(());
+            }
+        }
+        if self.writer.out.len() + bytes.len() > self.limit {
+            return Err(Obstacle::TooLarge);
+        }
+        let index = self.writer.string(bytes);
+        if may_repeat {
+            *recent = (round, index, string);
+        }
+        self.image_size += string::size_for(bytes.len());
+        Ok(())
+    }
+}

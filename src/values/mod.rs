@@ -1,0 +1,22 @@
+//! Between PHP values and stored bytes.
+//!
+//! | Value | Stored as | Fetched by |
+//! | --- | --- | --- |
+//! | null, bool, int, float | a word | copying it |
+//! | string | the engine's own layout | lending it |
+//! | array of those | a compact stream, expanded into an image when it is read | lending the image |
+//! | anything with an object or a reference | a serializer's output | that serializer |
+//!
+//! Whatever cannot be lent is copied into the request's heap.
+
+mod encode;
+mod heap;
+mod image;
+mod load;
+mod save;
+mod string;
+mod survey;
+
+pub use image::{compact_image, expand};
+pub use load::{Loaded, Want, copy_out, end_request, lend, load};
+pub use save::{Refusal, Serializer, save};

@@ -1,0 +1,207 @@
+//! Registering modules, their functions and constants, and their sections of `phpinfo()`.
+
+use super::call::Handler;
+use super::signature::{self, Function};
+use super::{LocalCell, OwnedStr, sys};
+use std::ffi::{CStr, c_int};
+use std::ptr;
+
+pub const PHP_VERSION: &CStr = match CStr::from_bytes_with_nul(sys::PHP_VERSION) {
+    Ok(version) => version,
+    Err(_) => unreachable!(),
+};
+
+/// Proof that a module is starting or shutting down.
+#[derive(Clone, Copy)]
+pub struct Module {
+    pub(super) number: c_int,
+}
+
+impl Module {
+    /// # Safety
+    /// `number` must be what the engine passed to the running start-up or shutdown function.
+    pub unsafe fn new(number: c_int) -> Self {
+        Self { number }
+    }
+
+    pub fn register_functions(self, functions: &[Function]) {
+        // SAFETY: a module is starting, and the table is leaked.
+        unsafe {
+            sys::zend_register_functions(
+                ptr::null_mut(),
+                signature::table(functions),
+                ptr::null_mut(),
+                sys::MODULE_PERSISTENT as c_int,
+            )
+        };
+    }
+
+    pub fn register_constant(self, name: &str, value: i64) {
+        let flags = (sys::CONST_CS | sys::CONST_PERSISTENT) as c_int;
+        // SAFETY: a module is starting, and the engine copies the name.
+        unsafe { sys::zend_register_long_constant(name.as_ptr().cast(), name.len(), value, flags, self.number) };
+    }
+}
+
+/// A further module in this library.
+pub trait Definition {
+    const NAME: &CStr;
+    const VERSION: &CStr;
+    fn start(module: Module);
+    fn describe(table: &InfoTable);
+}
+
+/// Registers and starts a module. For the start-up of a Zend extension.
+pub fn add<D: Definition>() {
+    unsafe extern "C" fn start<D: Definition>(_: c_int, number: c_int) -> sys::zend_result {
+        D::start(Module { number });
+        sys::SUCCESS
+    }
+    unsafe extern "C" fn stop(_: c_int, number: c_int) -> sys::zend_result {
+        super::ini::unregister(Module { number });
+        sys::SUCCESS
+    }
+    // SAFETY: zeros are a module without hooks. The entry is leaked, since later engines keep the pointer.
+    unsafe {
+        sys::zend_startup_module(Box::leak(Box::new(sys::zend_module_entry {
+            size: size_of::<sys::zend_module_entry>() as u16,
+            zend_api: sys::ZEND_MODULE_API_NO,
+            zend_debug: sys::ZEND_DEBUG as u8,
+            name: D::NAME.as_ptr(),
+            version: D::VERSION.as_ptr(),
+            module_startup_func: Some(start::<D>),
+            module_shutdown_func: Some(stop),
+            info_func: Some(info::<D>),
+            build_id: sys::hearth_build_id,
+            ..std::mem::zeroed()
+        })));
+    }
+}
+
+unsafe extern "C" fn info<D: Definition>(module: *mut sys::zend_module_entry) {
+    // SAFETY: the engine passes the module that it is describing.
+    unsafe { print_info(module, D::describe) }
+}
+
+/// Makes another extension's module of the same name show `D`'s section in `phpinfo()`.
+pub fn take_over_info<D: Definition>() {
+    let name = D::NAME.to_bytes().to_ascii_lowercase();
+    // SAFETY: the registry's values are pointers to modules, which nothing else uses during start-up.
+    unsafe {
+        if let Some(found) =
+            sys::zend_hash_str_find(&raw const sys::module_registry, name.as_ptr().cast(), name.len()).as_ref()
+        {
+            (*found.value.ptr.cast::<sys::zend_module_entry>()).info_func = Some(info::<D>);
+        }
+    }
+}
+
+/// Gives an internal function another handler, and returns the old one. For start-up.
+pub fn replace_handler(name: &str, handler: Handler) -> Option<Handler> {
+    // SAFETY: during start-up the table holds internal functions only.
+    unsafe {
+        let found = sys::zend_hash_str_find(sys::compiler_globals.function_table, name.as_ptr().cast(), name.len());
+        (*found.as_ref()?.value.func).internal_function.handler.replace(handler)
+    }
+}
+
+/// Modules that are loaded now.
+pub fn count() -> u32 {
+    // SAFETY: a plain read.
+    unsafe { sys::module_registry.nNumOfElements }
+}
+
+pub fn has_zend_extension(name: &CStr) -> bool {
+    // SAFETY: it only reads the list.
+    unsafe { !sys::zend_get_extension(name.as_ptr()).is_null() }
+}
+
+/// Whether the engine has finished starting, so that a module that starts now was loaded by `dl()` or by a pool.
+pub fn is_late() -> bool {
+    // SAFETY: a plain read.
+    unsafe { sys::php_get_module_initialized() }
+}
+
+type Hook = LocalCell<Option<fn()>>;
+type EngineHook = Option<unsafe extern "C" fn() -> sys::zend_result>;
+
+/// Registers a Zend extension whose `start` runs after every module and every other Zend extension has started, and
+/// whose `ready` runs last of all, outside the hooks that they have set.
+pub fn add_zend_extension(name: &'static CStr, version: &'static CStr, start: fn(), ready: fn()) {
+    static START: Hook = LocalCell::new(None);
+    static READY: Hook = LocalCell::new(None);
+    static EARLIER: LocalCell<EngineHook> = LocalCell::new(None);
+
+    unsafe extern "C" fn startup(_: *mut sys::zend_extension) -> c_int {
+        START.get().inspect(|start| start());
+        // SAFETY: the engine calls this chain once, after start-up.
+        unsafe { EARLIER.set(ptr::replace(&raw mut sys::zend_post_startup_cb, Some(post_startup))) };
+        sys::SUCCESS
+    }
+    unsafe extern "C" fn post_startup() -> sys::zend_result {
+        // SAFETY: it is called as the engine would have.
+        if EARLIER.get().is_some_and(|earlier| unsafe { earlier() } != sys::SUCCESS) {
+            return sys::FAILURE;
+        }
+        READY.get().inspect(|ready| ready());
+        sys::SUCCESS
+    }
+    START.set(Some(start));
+    READY.set(Some(ready));
+    // SAFETY: zeros are an extension without hooks. The engine copies the entry, and has no library to close.
+    unsafe {
+        let mut extension = sys::zend_extension {
+            name: name.as_ptr().cast_mut(),
+            version: version.as_ptr().cast_mut(),
+            author: c"the Hearth project".as_ptr().cast_mut(),
+            copyright: c"MIT OR Apache-2.0".as_ptr().cast_mut(),
+            startup: Some(startup),
+            ..std::mem::zeroed()
+        };
+        sys::zend_register_extension(&mut extension, ptr::null_mut());
+    }
+}
+
+/// Runs `hook` when the engine has shut down, and no longer reads anything that the caches gave it.
+pub fn after_shutdown(hook: fn()) {
+    static HOOK: Hook = LocalCell::new(None);
+    static EARLIER: LocalCell<Option<unsafe extern "C" fn()>> = LocalCell::new(None);
+
+    unsafe extern "C" fn run() {
+        // SAFETY: it is called as the engine would have.
+        EARLIER.get().inspect(|earlier| unsafe { earlier() });
+        HOOK.get().inspect(|hook| hook());
+    }
+    HOOK.set(Some(hook));
+    // SAFETY: the engine calls this chain once, and the library is never unloaded.
+    unsafe { EARLIER.set(ptr::replace(&raw mut sys::zend_post_shutdown_cb, Some(run))) };
+}
+
+/// A table of `phpinfo()` that is being printed. The engine escapes its text.
+pub struct InfoTable(());
+
+impl InfoTable {
+    pub fn row(&self, name: &str, value: impl std::fmt::Display) {
+        let value = super::bailout::holding(value.to_string(), |text| OwnedStr::new(text.as_bytes()));
+        OwnedStr::new(name.as_bytes()).spend(|name| {
+            // SAFETY: two columns, and two C strings.
+            value.spend(|value| unsafe {
+                sys::php_info_print_table_row(2, name.bytes_with_nul().as_ptr(), value.bytes_with_nul().as_ptr());
+            });
+        });
+    }
+}
+
+/// Prints a module's table and its settings.
+///
+/// # Safety
+/// `module` must be the one that the engine passed to the running info function.
+pub unsafe fn print_info(module: *mut sys::zend_module_entry, describe: fn(&InfoTable)) {
+    // SAFETY: the caller's promise.
+    unsafe {
+        sys::php_info_print_table_start();
+        describe(&InfoTable(()));
+        sys::php_info_print_table_end();
+        sys::display_ini_entries(module);
+    }
+}

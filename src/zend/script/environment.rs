@@ -1,0 +1,120 @@
+//! What surrounds an include: where relative names are looked for, what may be opened, and what shapes the code.
+
+use crate::zend::{ZStr, Zval, sys};
+use std::ffi::{CStr, c_char};
+
+fn text<'t>(text: *const c_char) -> &'t [u8] {
+    // SAFETY: the callers pass null or a setting's value, and are done with it before PHP code can change that.
+    if text.is_null() { b"" } else { unsafe { CStr::from_ptr(text) }.to_bytes() }
+}
+
+/// Whether the running instruction is `include_once` or `require_once`.
+#[inline]
+pub fn is_including_once() -> bool {
+    // SAFETY: a user function's frame has a current instruction.
+    unsafe {
+        let Some(frame) = sys::executor_globals.current_execute_data.as_ref() else { return false };
+        frame.func.as_ref().is_some_and(|function| u32::from(function.type_) != sys::ZEND_INTERNAL_FUNCTION)
+            && frame.opline.as_ref().is_some_and(|instruction| {
+                u32::from(instruction.opcode) == sys::ZEND_INCLUDE_OR_EVAL
+                    && matches!(instruction.extended_value, sys::ZEND_INCLUDE_ONCE | sys::ZEND_REQUIRE_ONCE)
+            })
+    }
+}
+
+#[inline]
+pub fn is_included(path: &ZStr) -> bool {
+    // SAFETY: a request is running.
+    unsafe { !sys::zend_hash_find(&raw const sys::executor_globals.included_files, path.raw()).is_null() }
+}
+
+#[inline]
+pub fn note_included(path: &ZStr) {
+    // SAFETY: a request is running, and the table takes its own reference.
+    unsafe { sys::zend_hash_add(&raw mut sys::executor_globals.included_files, path.raw(), Zval::NULL.raw()) };
+}
+
+/// Lends the working directory, the include path and the running script's directory.
+pub fn with_search_path<T>(body: impl FnOnce([&[u8]; 3]) -> T) -> Option<T> {
+    let mut buffer = std::mem::MaybeUninit::<[c_char; libc::PATH_MAX as usize]>::uninit();
+    // SAFETY: the buffer has that size, and holds a C string if the call succeeds.
+    unsafe {
+        let directory = libc::getcwd(buffer.as_mut_ptr().cast(), libc::PATH_MAX as usize).as_ref()?;
+        let script = ZStr::from_nullable(sys::zend_get_executed_filename_ex()).map_or(&b""[..], ZStr::bytes);
+        let script = &script[..script.iter().rposition(|&byte| byte == b'/').unwrap_or(0)];
+        Some(body([text(directory), text(sys::core_globals.include_path), script]))
+    }
+}
+
+/// Whether the request has put its own wrapper in place of `file://`, which must then see every include.
+#[inline]
+pub fn files_are_wrapped() -> bool {
+    // SAFETY: null, or the request's table of pointers to wrappers.
+    unsafe {
+        let wrappers = sys::file_globals.stream_wrappers;
+        !wrappers.is_null()
+            && sys::zend_hash_str_find(wrappers, c"file".as_ptr(), 4)
+                .as_ref()
+                .is_none_or(|wrapper| wrapper.value.ptr != (&raw mut sys::php_plain_files_wrapper).cast())
+    }
+}
+
+/// Lends `open_basedir`, which is empty when there is no restriction.
+#[inline]
+pub fn with_open_basedir<T>(body: impl FnOnce(&[u8]) -> T) -> T {
+    // SAFETY: a plain read.
+    body(text(unsafe { sys::core_globals.open_basedir }))
+}
+
+pub fn open_basedir_allows(path: &ZStr) -> bool {
+    // SAFETY: it only reads the string, and is told not to warn.
+    unsafe { sys::php_check_open_basedir_ex(path.bytes_with_nul().as_ptr().cast(), 0) == 0 }
+}
+
+pub fn clear_realpath_cache() {
+    // SAFETY: nothing keeps a pointer into the cache.
+    unsafe { sys::realpath_cache_clean() };
+}
+
+/// The settings that change what the compiler makes of a file, and that can change within a request.
+#[inline]
+pub fn compiler_state() -> u64 {
+    // SAFETY: plain reads.
+    unsafe {
+        let (compiler, executor) = (&raw const sys::compiler_globals, &raw const sys::executor_globals);
+        let switches =
+            [(*compiler).short_tags, (*compiler).multibyte, (*compiler).skip_shebang, (*executor).assertions < 0];
+        let switches = switches.into_iter().fold(0, |bits, switch| bits << 1 | u64::from(switch));
+        // Floats in constant strings are formatted at compile time.
+        u64::from((*compiler).compiler_options) << 32 | u64::from((*executor).precision as u16) << 8 | switches
+    }
+}
+
+/// Whether the compiler converts scripts from another encoding, by settings that can change at any time.
+#[inline]
+pub fn converts_encodings() -> bool {
+    // SAFETY: a plain read.
+    unsafe { sys::compiler_globals.multibyte }
+}
+
+/// How many built-in functions there are. For the start of a request.
+pub fn permanent_functions() -> u32 {
+    // SAFETY: the table exists from start-up on.
+    unsafe { (*sys::compiler_globals.function_table).nNumOfElements }
+}
+
+pub fn user() -> u32 {
+    // SAFETY: it has no precondition.
+    unsafe { libc::geteuid() }
+}
+
+pub fn stat(path: &CStr) -> Option<libc::stat> {
+    let mut status = std::mem::MaybeUninit::uninit();
+    // SAFETY: the call fills in the status when it succeeds.
+    unsafe { (libc::stat(path.as_ptr(), status.as_mut_ptr()) == 0).then(|| status.assume_init()) }
+}
+
+pub fn is_readable(path: &CStr) -> bool {
+    // SAFETY: it only reads the string.
+    unsafe { libc::access(path.as_ptr(), libc::R_OK) == 0 }
+}

@@ -1,0 +1,121 @@
+//! A file on its way to the compiler.
+
+use crate::zend::{OwnedStr, ZStr, call::check_exception, sys};
+use std::ffi::{CStr, c_int};
+use std::mem::MaybeUninit;
+
+pub enum Source {
+    /// A regular file, read with no wrapper or filter in between.
+    File(libc::stat),
+    /// A member of a Phar archive.
+    Phar(libc::stat),
+}
+
+#[derive(Clone, Copy)]
+pub struct FileHandle {
+    pub(super) raw: *mut sys::zend_file_handle,
+    /// `ZEND_INCLUDE` or `ZEND_REQUIRE`.
+    pub(super) mode: c_int,
+}
+
+impl FileHandle {
+    /// Lends a handle for a file that is not open yet.
+    pub fn with_name<T>(name: &ZStr, body: impl FnOnce(&Self) -> T) -> T {
+        let mut raw = MaybeUninit::uninit();
+        // SAFETY: the handle is initialised, used and destroyed in place. The engine may list a copy, and drops that.
+        unsafe {
+            sys::zend_stream_init_filename_ex(raw.as_mut_ptr(), name.raw());
+            let result = body(&Self { raw: raw.as_mut_ptr(), mode: sys::ZEND_INCLUDE as c_int });
+            sys::zend_destroy_file_handle(raw.as_mut_ptr());
+            result
+        }
+    }
+
+    /// The name that was asked for.
+    #[inline]
+    pub fn name(&self) -> Option<&ZStr> {
+        // SAFETY: the handle holds its name.
+        unsafe { ZStr::from_nullable((*self.raw).filename) }
+    }
+
+    /// The real path, once it is open.
+    #[inline]
+    pub fn path(&self) -> Option<&ZStr> {
+        // SAFETY: the handle holds its path, which is only ever set once.
+        unsafe { ZStr::from_nullable((*self.raw).opened_path) }
+    }
+
+    /// Gives it a path without opening it.
+    pub fn pretend_open(&self, path: OwnedStr) {
+        match self.path() {
+            Some(_) => path.release(),
+            // SAFETY: the handle takes over the reference.
+            None => unsafe { (*self.raw).opened_path = path.into_raw() },
+        }
+    }
+
+    #[inline]
+    pub fn is_open(&self) -> bool {
+        // SAFETY: a live handle.
+        unsafe { u32::from((*self.raw).type_) != sys::ZEND_HANDLE_FILENAME }
+    }
+
+    /// Whether this is the script that the request asked for.
+    #[inline]
+    pub fn is_entry_script(&self) -> bool {
+        // SAFETY: a live handle.
+        unsafe { (*self.raw).primary_script }
+    }
+
+    /// Opens it, or reports the failure as the compiler would have.
+    pub fn open(&self) -> bool {
+        if self.is_open() || super::hooks::open_uncached(self) {
+            return true;
+        }
+        let message = match self.mode as u32 {
+            sys::ZEND_REQUIRE => sys::ZMSG_FAILED_REQUIRE_FOPEN,
+            _ => sys::ZMSG_FAILED_INCLUDE_FOPEN,
+        };
+        if let (Ok(()), Some(name)) = (check_exception(), self.name()) {
+            // SAFETY: these messages take a C string.
+            unsafe { sys::zend_message_dispatcher(message.into(), name.bytes_with_nul().as_ptr().cast()) };
+        }
+        false
+    }
+
+    /// What the open handle reads from, if it is a kind whose changes can be seen.
+    pub fn source(&self) -> Option<Source> {
+        let mut status = MaybeUninit::<libc::stat>::zeroed();
+        // SAFETY: the type says which member is set, and PHP's own reader says that a stream is PHP's. Neither kind
+        // of stream runs PHP code for a stat, which fills in a `struct stat`.
+        let (is_phar, result, status) = unsafe {
+            let (is_phar, result) = match u32::from((*self.raw).type_) {
+                sys::ZEND_HANDLE_FP => {
+                    (false, libc::fstat(libc::fileno((*self.raw).handle.fp.cast()), status.as_mut_ptr()))
+                }
+                sys::ZEND_HANDLE_STREAM => {
+                    let sys::zend_stream { handle, reader, .. } = (*self.raw).handle.stream;
+                    (reader? as *const () == sys::_php_stream_read as *const ()).then_some(())?;
+                    let stream = handle.cast::<sys::php_stream>();
+                    let wrapper = (*stream).wrapper.as_ref().filter(|_| (*stream).readfilters.head.is_null())?;
+                    let is_phar = (*wrapper.wops).label.as_ref().is_some_and(|label| CStr::from_ptr(label) == c"phar");
+                    (is_phar || std::ptr::eq(wrapper, &raw const sys::php_plain_files_wrapper)).then_some(())?;
+                    (is_phar, sys::_php_stream_stat(stream, status.as_mut_ptr().cast()))
+                }
+                _ => return None,
+            };
+            (is_phar, result, status.assume_init())
+        };
+        (result == 0 && status.st_mode & libc::S_IFMT == libc::S_IFREG).then_some(if is_phar {
+            Source::Phar(status)
+        } else {
+            Source::File(status)
+        })
+    }
+
+    /// The text that the compiler has read.
+    pub fn text(&self) -> Option<&[u8]> {
+        // SAFETY: null, or a buffer of that length that the handle owns.
+        unsafe { (*self.raw).buf.as_ref().map(|_| std::slice::from_raw_parts((*self.raw).buf.cast(), (*self.raw).len)) }
+    }
+}

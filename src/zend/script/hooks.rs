@@ -1,0 +1,97 @@
+//! Taking the engine's hooks, and calling what was there before.
+
+use super::{FileHandle, OpArray};
+use crate::zend::string::{self, OwnedStr};
+use crate::zend::{LocalCell, ZStr, sys};
+use std::ffi::{c_char, c_int};
+use std::ptr;
+
+/// Each of these may bail out.
+pub trait Hooks {
+    fn compile(handle: &FileHandle) -> Option<OpArray>;
+    fn open(handle: &FileHandle) -> bool;
+    fn resolve(name: &ZStr) -> Option<OwnedStr>;
+    /// A shared string that may stand in for a new one with these bytes.
+    fn find_string(hash: u64, bytes: &[u8]) -> Option<OwnedStr>;
+}
+
+type Compile = unsafe extern "C" fn(*mut sys::zend_file_handle, c_int) -> *mut sys::zend_op_array;
+type Open = unsafe extern "C" fn(*mut sys::zend_file_handle) -> sys::zend_result;
+type Resolve = unsafe extern "C" fn(*mut sys::zend_string) -> *mut sys::zend_string;
+
+static COMPILE: LocalCell<Option<Compile>> = LocalCell::new(None);
+static OPEN: LocalCell<Option<Open>> = LocalCell::new(None);
+static RESOLVE: LocalCell<Option<Resolve>> = LocalCell::new(None);
+
+/// For the end of start-up, so that these wrap every other extension's.
+pub fn install<H: Hooks>() {
+    unsafe extern "C" fn compile<H: Hooks>(raw: *mut sys::zend_file_handle, mode: c_int) -> *mut sys::zend_op_array {
+        H::compile(&FileHandle { raw, mode }).map_or(ptr::null_mut(), OpArray::into_raw)
+    }
+    unsafe extern "C" fn open<H: Hooks>(raw: *mut sys::zend_file_handle) -> sys::zend_result {
+        if H::open(&FileHandle { raw, mode: 0 }) { sys::SUCCESS } else { sys::FAILURE }
+    }
+    unsafe extern "C" fn resolve<H: Hooks>(name: *mut sys::zend_string) -> *mut sys::zend_string {
+        // SAFETY: the engine passes a live string.
+        H::resolve(unsafe { ZStr::from_raw(name) }).map_or(ptr::null_mut(), OwnedStr::into_raw)
+    }
+    // SAFETY: nothing is compiling during start-up, and the library is never unloaded.
+    unsafe {
+        COMPILE.set(ptr::replace(&raw mut sys::zend_compile_file, Some(compile::<H>)));
+        OPEN.set(ptr::replace(&raw mut sys::zend_stream_open_function, Some(open::<H>)));
+        RESOLVE.set(ptr::replace(&raw mut sys::zend_resolve_path, Some(resolve::<H>)));
+        sys::zend_interned_strings_set_request_storage_handlers(Some(intern), Some(new_interned), Some(existing::<H>));
+    }
+}
+
+pub fn compile_uncached(handle: &FileHandle) -> Option<OpArray> {
+    // SAFETY: it is called as the engine would have, and returns null or an op array of ours.
+    unsafe { OpArray::from_raw(COMPILE.get()?(handle.raw, handle.mode)) }
+}
+
+pub fn open_uncached(handle: &FileHandle) -> bool {
+    // SAFETY: it is called as the engine would have.
+    OPEN.get().is_some_and(|open| unsafe { open(handle.raw) } == sys::SUCCESS)
+}
+
+pub fn resolve_uncached(name: &ZStr) -> Option<OwnedStr> {
+    // SAFETY: it is called as the engine would have, and returns null or a new reference.
+    unsafe { OwnedStr::from_raw(RESOLVE.get()?(name.raw())) }
+}
+
+// A request interns nothing. If it did, the engine would give class names per-request pointers of its own, which would
+// clash with those of the shared code. The compiler sees only the engine's permanent strings, so it never writes to a
+// shared one, and what it makes belongs to no generation.
+
+unsafe extern "C" fn intern(raw: *mut sys::zend_string) -> *mut sys::zend_string {
+    // SAFETY: the engine passes a reference, and takes one back. The lookup leaves the hash set, as the engine expects.
+    unsafe {
+        let permanent = sys::zend_interned_string_find_permanent(raw);
+        if permanent.is_null() {
+            return raw;
+        }
+        OwnedStr::from_raw(raw).map(OwnedStr::release);
+        permanent
+    }
+}
+
+unsafe extern "C" fn new_interned(text: *const c_char, len: usize, persistent: bool) -> *mut sys::zend_string {
+    // SAFETY: the engine passes `len` bytes, and each allocation has the size that `write` needs.
+    unsafe {
+        let (bytes, size) = (std::slice::from_raw_parts(text.cast(), len), string::size_for(len));
+        intern(match persistent {
+            true => string::write(sys::__zend_malloc(size).cast(), bytes, 0, sys::GC_STRING | sys::IS_STR_PERSISTENT),
+            false => OwnedStr::new(bytes).into_raw(),
+        })
+    }
+}
+
+/// `unserialize()` asks for keys and property names here.
+unsafe extern "C" fn existing<H: Hooks>(text: *const c_char, len: usize, persistent: bool) -> *mut sys::zend_string {
+    // SAFETY: the engine passes `len` bytes.
+    unsafe {
+        let bytes = std::slice::from_raw_parts(text.cast(), len);
+        let shared = (!persistent).then(|| H::find_string(string::hash_of(bytes), bytes)).flatten();
+        shared.map_or_else(|| new_interned(text, len, persistent), OwnedStr::into_raw)
+    }
+}

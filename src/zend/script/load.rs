@@ -1,0 +1,204 @@
+//! Doing for a unit what compiling its file would have done: declaring its functions and classes.
+
+use super::slots;
+use super::unit::{AUTO_GLOBALS, LocalUnit, Unit, Warnings};
+use crate::zend::{ZArray, ZStr, Zval, sys};
+use hearth_core::compact::Key;
+use std::ptr::{self, NonNull};
+
+/// A file's main code, for the engine to run and free.
+#[must_use]
+pub struct OpArray(NonNull<sys::zend_op_array>);
+
+impl OpArray {
+    /// # Safety
+    /// `raw` must be null, or an op array that the caller gives up.
+    pub(super) unsafe fn from_raw(raw: *mut sys::zend_op_array) -> Option<Self> {
+        NonNull::new(raw).map(Self)
+    }
+
+    pub(super) fn into_raw(self) -> *mut sys::zend_op_array {
+        self.0.as_ptr()
+    }
+}
+
+/// Raises recorded warnings again. It may run an error handler.
+///
+/// # Safety
+/// The warnings must stay alive meanwhile.
+#[inline]
+pub unsafe fn replay(warnings: Warnings) {
+    for index in 0..warnings.count as usize {
+        // SAFETY: the caller's promise.
+        unsafe {
+            let warning = **warnings.list.add(index);
+            sys::zend_error_zstr_at(warning.type_, warning.filename, warning.lineno, warning.message);
+        }
+    }
+}
+
+impl LocalUnit {
+    pub fn load(self, keep_first_class: bool) -> OpArray {
+        let main = self.0.declare(keep_first_class);
+        self.free_shell();
+        main
+    }
+}
+
+impl Unit {
+    /// Loads a shared unit. Its generation's slots must have been provided.
+    #[inline]
+    pub fn load(&self, replay_warnings: bool, keep_first_class: bool) -> OpArray {
+        // SAFETY: a request is running, and the unit lasts as long. The engine copies the names that it keeps.
+        unsafe {
+            if replay_warnings {
+                replay(self.warnings);
+            }
+            for (_, name) in AUTO_GLOBALS.iter().enumerate().filter(|(bit, _)| self.auto_globals & 1 << bit != 0) {
+                sys::zend_is_auto_global_str(name.as_ptr().cast(), name.len());
+            }
+            if let Some(offset) = self.halt_offset {
+                self.with_halt_constant_name(|name| {
+                    if sys::zend_hash_find(sys::executor_globals.zend_constants, name.raw()).is_null() {
+                        let name = name.bytes();
+                        sys::zend_register_long_constant(
+                            name.as_ptr().cast(),
+                            name.len(),
+                            offset,
+                            sys::CONST_CS as i32,
+                            0,
+                        );
+                    }
+                });
+            }
+        }
+        self.declare(keep_first_class)
+    }
+
+    #[inline]
+    fn declare(&self, keep_first_class: bool) -> OpArray {
+        // SAFETY: the unit's tables hold functions and classes under string keys, and outlive the request's tables or
+        // hand their contents over. The engine writes to the main op array and frees it, so it gets a copy.
+        unsafe {
+            for (key, function) in declarations(&self.script.function_table) {
+                declare_function(key, function);
+            }
+            for (key, class) in declarations(&self.script.class_table) {
+                declare_class(key, class, keep_first_class);
+            }
+            let main = sys::_emalloc(size_of::<sys::zend_op_array>()).cast::<sys::zend_op_array>();
+            main.write(self.script.main_op_array);
+            if self.binding_count > 0 {
+                self.bind_early(main);
+            }
+            OpArray(NonNull::new_unchecked(main))
+        }
+    }
+
+    /// Declares the classes whose parents exist already, as the compiler does for a file that is not cached.
+    ///
+    /// # Safety
+    /// `main` must be the copy of the main op array, not run yet.
+    unsafe fn bind_early(&self, main: *mut sys::zend_op_array) {
+        // SAFETY: the main op array's flags make the engine free its cache, and the offsets lie within that.
+        unsafe {
+            let compiler = &raw mut sys::compiler_globals;
+            let cache = sys::_ecalloc(1, (*main).cache_size as usize);
+            (*main).run_time_cache__ptr = cache.cast();
+            // Errors are then reported at this file, and nothing is autoloaded.
+            let outer = ((*compiler).in_compilation, (*compiler).compiled_filename);
+            ((*compiler).in_compilation, (*compiler).compiled_filename) = (true, (*main).filename);
+            for binding in self.bindings() {
+                let find = |name| NonNull::new(sys::zend_hash_find((*compiler).class_table, name));
+                let [name, key, parent] = binding.names;
+                if let (None, Some(waiting), Some(parent)) = (find(name), find(key), find(parent)) {
+                    let class = sys::zend_try_early_bind(
+                        waiting.as_ref().value.ce,
+                        parent.as_ref().value.ce,
+                        name,
+                        waiting.as_ptr(),
+                    );
+                    if let Some(offset) = binding.cache_offset {
+                        cache.byte_add(offset as usize).cast::<*mut sys::zend_class_entry>().write(class);
+                    }
+                }
+            }
+            ((*compiler).in_compilation, (*compiler).compiled_filename) = outer;
+        }
+    }
+}
+
+#[inline(always)]
+fn declarations(table: &sys::HashTable) -> impl Iterator<Item = (&ZStr, &Zval)> {
+    // SAFETY: a live table.
+    unsafe { ZArray::from_raw(ptr::from_ref(table)) }
+        .iter()
+        .filter_map(|(key, value)| if let Key::String(key) = key { Some((key, value)) } else { None })
+}
+
+/// # Safety
+/// `value` must point to a user function that outlives its entry in the function table.
+#[inline]
+unsafe fn declare_function(key: &ZStr, value: &Zval) {
+    // SAFETY: the caller's promise. The messages match their arguments, and do not return.
+    unsafe {
+        let (table, function) = (sys::compiler_globals.function_table, &raw mut (*(*value.raw()).value.func).op_array);
+        if !sys::zend_hash_add(table, key.raw(), value.raw()).is_null() {
+            if sys::zend_observer_function_declared_observed {
+                sys::_zend_observer_function_declared_notify(function, key.raw());
+            }
+            return;
+        }
+        let (earlier, name) =
+            (&(*(*sys::zend_hash_find(table, key.raw())).value.func), c_text((*function).function_name));
+        let (level, file, line) = (sys::E_COMPILE_ERROR as i32, (*function).filename, (*function).line_start);
+        if u32::from(earlier.type_) == sys::ZEND_USER_FUNCTION && earlier.op_array.last > 0 {
+            let (format, earlier) = (c"Cannot redeclare %s() (previously declared in %s:%d)", &earlier.op_array);
+            sys::zend_error_at_noreturn(
+                level,
+                file,
+                line,
+                format.as_ptr(),
+                name,
+                c_text(earlier.filename),
+                earlier.line_start,
+            );
+        }
+        sys::zend_error_at_noreturn(level, file, line, c"Cannot redeclare %s()".as_ptr(), name);
+    }
+}
+
+/// # Safety
+/// `value` must point to a user class that outlives its entry in the class table.
+#[inline]
+unsafe fn declare_class(key: &ZStr, value: &Zval, keep_first: bool) {
+    // SAFETY: the caller's promise. The message matches its arguments, and does not return.
+    unsafe {
+        let class = (*value.raw()).value.ce;
+        // Under such a key a class only waits for the instruction that declares it.
+        let is_waiting = key.bytes_with_nul()[0] == 0;
+        if !sys::zend_hash_add(sys::compiler_globals.class_table, key.raw(), value.raw()).is_null() {
+            if !is_waiting && (*class).ce_flags & sys::ZEND_ACC_LINKED != 0 {
+                slots::remember(class);
+                if sys::zend_observer_class_linked_observed {
+                    sys::_zend_observer_class_linked_notify(class, key.raw());
+                }
+            }
+        } else if !is_waiting && !keep_first && (*class).ce_flags & sys::ZEND_ACC_ANON_CLASS == 0 {
+            let (format, place) = (c"Cannot declare %s %s, because the name is already in use", (*class).info.user);
+            let (kind, name) = (sys::zend_get_object_type_case(class, false), c_text((*class).name));
+            sys::zend_error_at_noreturn(
+                sys::E_COMPILE_ERROR as i32,
+                place.filename,
+                place.line_start,
+                format.as_ptr(),
+                kind,
+                name,
+            );
+        }
+    }
+}
+
+fn c_text(string: *mut sys::zend_string) -> *const u8 {
+    string.cast::<u8>().wrapping_add(crate::zend::string::HEADER)
+}

@@ -1,0 +1,12 @@
+//! The engine's side of compiling a file: its hooks, file handles, compiled units, and per-request pointers.
+
+pub mod environment;
+mod handle;
+pub mod hooks;
+mod load;
+pub mod slots;
+mod unit;
+
+pub use handle::{FileHandle, Source};
+pub use load::{OpArray, replay};
+pub use unit::{AUTO_GLOBALS, CompileOptions, LocalUnit, Unit, Warnings};

@@ -1,0 +1,65 @@
+//! The engine's table of per-request pointers, through which immutable code reaches its caches and static variables.
+//!
+//! Shared code names a slot by its position, so every worker gives the same positions to the same generation.
+
+use crate::zend::{LocalCell, ZStr, sys};
+use std::ffi::c_void;
+
+/// Left for extensions that take slots at the very end of start-up.
+const SPARE: usize = 64;
+
+static FIRST: LocalCell<usize> = LocalCell::new(0);
+
+/// For the end of start-up: shared slots follow those that the engine has now.
+pub fn reserve() {
+    // SAFETY: a plain read.
+    FIRST.set(unsafe { sys::compiler_globals.map_ptr_last } + SPARE);
+}
+
+/// Whether this process has taken no slot of those meant for shared code. For before its first request.
+pub fn are_untouched() -> bool {
+    // SAFETY: a plain read.
+    unsafe { sys::compiler_globals.map_ptr_last <= FIRST.get() }
+}
+
+/// Drops the shared slots of an earlier generation, which the engine would otherwise clear for every request.
+pub fn forget() {
+    // SAFETY: between requests no slot is in use.
+    unsafe { sys::compiler_globals.map_ptr_last = sys::compiler_globals.map_ptr_last.min(FIRST.get()) };
+}
+
+/// Makes room for `count` shared slots.
+#[inline]
+pub fn provide(count: u32) {
+    let last = FIRST.get() + count as usize;
+    // SAFETY: the engine keeps no pointer into the table across an include or a link.
+    unsafe {
+        if last > sys::compiler_globals.map_ptr_last {
+            sys::zend_map_ptr_extend(last);
+        }
+    }
+}
+
+/// How code names a shared slot: its byte offset, with the low bit set.
+pub fn name_of(slot: u32) -> usize {
+    (FIRST.get() + slot as usize) * size_of::<*mut c_void>() + 1
+}
+
+/// Puts a linked class in the slot of its name, if that has one.
+///
+/// # Safety
+/// `class` must be a linked class that is declared in this request, and [`provide`] must cover its slots.
+#[inline]
+pub unsafe fn remember(class: *mut sys::zend_class_entry) {
+    // SAFETY: with this flag, a name's reference count is the name of its slot.
+    unsafe {
+        let name = (*class).name;
+        if ZStr::from_raw(name).has_flag(sys::IS_STR_CLASS_NAME_MAP_PTR) {
+            sys::compiler_globals
+                .map_ptr_base
+                .byte_add((*name).gc.refcount as usize)
+                .cast::<*mut sys::zend_class_entry>()
+                .write(class);
+        }
+    }
+}

@@ -1,0 +1,32 @@
+/* The engine headers that the bindings are made from, and what only a C compiler can make of them. */
+
+#include "php.h"
+
+#ifdef ZTS
+#error "Hearth does not support thread-safe PHP. Build it against a non-thread-safe PHP, as PHP-FPM uses."
+#endif
+
+#include "SAPI.h"
+#include "php_ini.h"
+#include "php_main.h"
+#include "rfc1867.h"
+#include "Optimizer/zend_optimizer.h"
+#include "zend_attributes.h"
+#include "zend_closures.h"
+#include "zend_exceptions.h"
+#include "zend_extensions.h"
+#include "zend_inheritance.h"
+#include "zend_interfaces.h"
+#include "zend_observer.h"
+#include "zend_smart_str.h"
+#include "zend_vm.h"
+#include "ext/pcre/php_pcre.h"
+#include "ext/standard/basic_functions.h"
+#include "ext/standard/file.h"
+#include "ext/standard/info.h"
+#include "ext/standard/php_var.h"
+
+extern const char *const hearth_build_id;
+
+/* Calls function(data), and returns false if it bailed out. */
+bool hearth_try(void (*function)(void *), void *data);
