@@ -29,9 +29,8 @@ fn store(generation: Generation, path: &str) -> Result<(), Full> {
 fn is_cached(generation: Generation, path: &str) -> bool {
     generation.find(path.as_bytes(), 1).is_some_and(|(_, script)| {
         // SAFETY: the caller has the generation pinned.
-        assert!(
-            unsafe { std::slice::from_raw_parts(script.code().unwrap().as_ptr(), SCRIPT) } == body_for(path, 1, SCRIPT)
-        );
+        let code = unsafe { std::slice::from_raw_parts(script.code().unwrap().as_ptr(), SCRIPT) };
+        assert!(code == body_for(path, 1, SCRIPT));
         true
     })
 }

@@ -1,0 +1,63 @@
+# `make help` lists the targets. PHP_CONFIG=/path/to/php-config builds for another PHP.
+
+TOOLS := target/tools/bin
+PYTHON := PYTHONPATH=scripts PYTHONDONTWRITEBYTECODE=1 python3
+PYTEST := PYTHONDONTWRITEBYTECODE=1 $(TOOLS)/pytest
+
+.PHONY: build run test lint test-core test-php test-servers bench conformance soak fuzz help
+
+build: ## Build target/release/libhearth.so
+	@scripts/setup.sh build
+	cargo build --release --locked
+
+run: build ## Serve the example site, or DOCROOT=dir, on loopback (PORT=n)
+	@$(PYTHON) scripts/serve.py $(if $(DOCROOT),--docroot "$(DOCROOT)") $(if $(PORT),--port "$(PORT)")
+
+test: lint test-core test-php test-servers ## Run the linters and every test
+
+$(TOOLS)/pytest: scripts/requirements.txt
+	@scripts/setup.sh test
+	python3 -m venv target/tools
+	$(TOOLS)/pip install --quiet --disable-pip-version-check --requirement $<
+	@touch $@
+
+lint: $(TOOLS)/pytest ## Run the linters and type checkers
+	@scripts/setup.sh build test
+	cargo fmt --all --check
+	cargo clippy --workspace --all-targets --locked -- --deny warnings
+	rustfmt --check --edition 2024 fuzz/targets/*.rs
+	phpcs
+	shellcheck .ci/run scripts/*.sh
+	$(TOOLS)/ruff check
+	$(TOOLS)/ruff format --check
+	$(TOOLS)/mypy
+
+test-core: ## Test the shared-memory crate
+	cargo test --package hearth-core --locked
+
+test-php: build ## Run the .phpt tests, or TESTS=path
+	@scripts/setup.sh test
+	@$(PYTHON) scripts/phpt.py $(TESTS)
+
+test-servers: build $(TOOLS)/pytest ## Test against real servers and applications
+	@scripts/setup.sh test
+	$(PYTEST)
+
+bench: build ## Compare with Debian's APCu and OPcache (ONLY=regex of rows)
+	@scripts/setup.sh test bench
+	@$(PYTHON) bench/run.py "$(ONLY)"
+
+conformance: build ## Run the upstream suites from Debian's source packages (SUITES=names)
+	@scripts/setup.sh test conformance
+	@$(PYTHON) scripts/conformance.py $(SUITES)
+
+soak: build $(TOOLS)/pytest ## Kill 10,000 workers, deploy 1,000 releases, and run applications under valgrind
+	@scripts/setup.sh test soak
+	HEARTH_SOAK_KILLS=10000 cargo test --package hearth-core --locked --test kills random_kills -- --nocapture
+	HEARTH_SOAK=1 $(PYTEST) --capture=no -m soak
+
+fuzz: ## Fuzz the decoders for SECONDS=60 each
+	@scripts/fuzz.sh $(or $(SECONDS),60)
+
+help:
+	@sed -n 's/^\([a-z0-9-]*\):.*## /\1\t/p' Makefile | expand -t 16

@@ -1,0 +1,143 @@
+"""Hearth beside Debian's APCu and OPcache, in one run. Usage: run.py [regex of rows]
+
+APCU_SO names another build of APCu to compare with. docs/performance.md describes the method.
+"""
+
+import json
+import os
+import random
+import re
+import statistics
+import subprocess
+import sys
+import time
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, ExitStack, nullcontext
+from pathlib import Path
+
+from harness import sites
+from harness.fpm import Server, fpm
+from harness.nginx import nginx
+from harness.php import HEARTH, OPCACHE, extensions, php, require_build
+from harness.sites import Site
+
+HERE = Path(__file__).resolve().parent
+ONLY = "".join(sys.argv[1:])
+APCU = [f"extension={os.environ.get('APCU_SO', 'apcu')}"]
+SERIALIZERS = [APCU, [*APCU, "apc.serializer=default"], [*APCU, *extensions("igbinary"), "apc.serializer=igbinary"]]
+SERVER = [*sites.EXTENSIONS, "opcache.max_accelerated_files=20000", "apc.shm_size=128M"]
+
+Row = tuple[str, float, float]
+Install = Callable[[], AbstractContextManager[Site]]
+
+
+def is_wanted(name: str) -> bool:
+    return re.search(ONLY, name) is not None
+
+
+def figures(settings: list[str], script: str, *arguments: str) -> dict[str, float]:
+    return dict(json.loads(php([*extensions("posix"), *settings], HERE / "php" / script, *arguments)))
+
+
+def calls() -> Iterator[Row]:
+    """Three runs a side, in turn, and the best of each: the machine's noise only ever adds time."""
+    size = ["apc.shm_size=256M", "apc.entries_hint=65536"]
+    runs = [[figures([*size, *side], "user-cache.php", ONLY) for side in (peer, HEARTH)] for peer in SERIALIZERS]
+    for name in runs[0][0]:
+        yield name, min(peer[name] for peer, _ in runs), min(ours[name] for _, ours in runs)
+
+
+def pressure() -> Iterator[Row]:
+    if is_wanted("memory"):
+        peer, ours = (figures(side, "pressure.php") for side in (APCU, HEARTH))
+        yield from ((f"memory: {name}", peer[name], ours[name]) for name in ours)
+
+
+def scale() -> Iterator[Row]:
+    for count in (200_000, 2_000_000) if is_wanted("scale") else ():
+        settings = [f"apc.shm_size={count // 4000}M", f"apc.entries_hint={count}", "memory_limit=-1"]
+        # Only APCu gets the hint.
+        peer = figures([*APCU, *settings], "scale.php", str(count))
+        ours = figures([*HEARTH, *settings, "apc.entries_hint=0"], "scale.php", str(count))
+        yield from ((f"scale, {count:,}: {name}", peer[name], ours[name]) for name in ours)
+
+
+def latency(site: Site, settings: list[str], peer_caches: list[str]) -> tuple[float, float]:
+    """The peer's median, and ours by the median ratio of neighbouring requests, which cancels drift."""
+
+    def visit(server: Server) -> float:
+        start = time.perf_counter()
+        site.visit(server)
+        return (time.perf_counter() - start) * 1000
+
+    pairs = []
+    for _ in range(3):  # fresh pools: a process's memory layout alone moves its speed by a few percent
+        with ExitStack() as stack:
+            peer, ours = (stack.enter_context(fpm([*SERVER, *settings, *side])) for side in (peer_caches, HEARTH))
+            for server in [peer, ours] * 5:
+                visit(server)
+            until = time.monotonic() + 5
+            while time.monotonic() < until:
+                times = {server: visit(server) for server in random.sample([peer, ours], 2)}
+                pairs.append((times[peer], times[ours]))
+    baseline = statistics.median(peer for peer, _ in pairs)
+    return baseline, baseline * statistics.median(ours / peer for peer, ours in pairs)
+
+
+def page_of(kind: str) -> Install:
+    return lambda: nullcontext(Site(HERE / "php/request.php", f"kind={kind}", "fetched 500"))
+
+
+def requests() -> Iterator[Row]:
+    stock, [_, native, igbinary] = APCU + OPCACHE, (peer + OPCACHE for peer in SERIALIZERS)
+    fresh = ["opcache.file_update_protection=0"]
+    rows: list[tuple[str, Install, list[str], list[str]]] = [
+        ("load 1000 classes, files never checked", sites.class_library, ["opcache.validate_timestamps=0"], stock),
+        ("load 1000 classes, checked every request", sites.class_library, ["opcache.revalidate_freq=0"], stock),
+        ("MediaWiki main page", sites.mediawiki, [], stock),
+        ("WordPress front page", sites.wordpress, [], stock),
+        ("request for 500 rows, once each", page_of("rows"), fresh, native),
+        ("request for 500 strings, once each", page_of("strings"), fresh, native),
+        ("request for 500 objects, once each", page_of("objects"), fresh, igbinary),
+    ]
+    for name, install, settings, peer in rows:
+        if is_wanted(name):
+            with install() as site:
+                yield name, *latency(site, settings, peer)
+
+
+def throughput() -> Iterator[Row]:
+    def rate(site: Site, caches: list[str]) -> float:
+        with fpm([*SERVER, "opcache.file_update_protection=0", *caches], 4) as server, nginx(server, site) as url:
+            for _ in range(12):
+                site.visit(server)
+            report = subprocess.check_output(["wrk", "-t1", "-c8", "-d5s", "--timeout=10s", url], text=True)
+        if "Non-2xx" in report or "errors" in report:
+            sys.exit(report)
+        return float(re.findall(r"Requests/sec:\s+(\S+)", report)[0])
+
+    installs: dict[str, Install] = {
+        "MediaWiki": sites.mediawiki,
+        "WordPress": sites.wordpress,
+        "500 rows": page_of("rows"),
+    }
+    for name, install in installs.items():
+        if is_wanted(f"throughput: {name}"):
+            with install() as site:
+                runs = [(rate(site, APCU + OPCACHE), rate(site, HEARTH)) for _ in range(3)]
+            yield f"throughput: {name}", max(peer for peer, _ in runs), max(ours for _, ours in runs)
+
+
+require_build()
+for title, rows in {
+    "ns per call, against APCu's fastest serializer": calls(),
+    "in 32 MB": pressure(),
+    "with ten times the entries": scale(),
+    "ms per request under PHP-FPM": requests(),
+    "requests per second through nginx, 4 workers": throughput(),
+}.items():
+    for number, (name, peer, ours) in enumerate(rows):
+        if number == 0:
+            print(f"\n{title:60}{'stock':>12}{'Hearth':>12}{'times better':>14}")
+        ratio = ours / peer if re.search("held|throughput", name) else peer / ours
+        print(f"{name:60}{peer:12.5g}{ours:12.5g}{ratio:14.2f}", flush=True)

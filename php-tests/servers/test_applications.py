@@ -1,0 +1,120 @@
+"""Real applications and libraries, with Hearth as their only cache."""
+
+import os
+import re
+import shutil
+import subprocess
+from pathlib import Path
+
+import pytest
+
+from harness import sites
+from harness.fpm import fpm
+from harness.php import APCU, HEARTH, command, extensions, php, write
+
+PROTECTED = [*HEARTH, "opcache.protect_memory=1", "hearth.protect_values=1"]
+CLI = [*PROTECTED, "opcache.enable_cli=1", "opcache.file_update_protection=0"]
+TOOLS = extensions("dom xml xmlwriter mbstring tokenizer phar ctype iconv intl posix")
+HERE = Path(__file__).parent
+
+
+def stable(page):
+    """Without the parts that differ from one request to the next."""
+    return re.sub(r'"wgRequestId":"\w+"|"wg(BackendResponseTime|PageParseReport)".*?</script>|<!--.*?-->', "", page, flags=re.S)
+
+
+@pytest.mark.parametrize("install", [sites.mediawiki, sites.wordpress])
+def test_pages_are_the_same_as_without_a_script_cache(install):
+    with install() as site:
+        with fpm([*sites.EXTENSIONS, *APCU]) as plain:
+            site.visit(plain)
+            expected = stable(site.visit(plain))
+        with fpm([*sites.EXTENSIONS, *PROTECTED], workers=3) as server:
+            site.visit(server)
+            for _ in range(8):
+                assert stable(site.visit(server)) == expected
+            status = server.run("return hearth_status();")
+            assert status["script_cache"]["hits"] > 5 * status["script_cache"]["scripts"] > 1000
+            assert install is sites.wordpress or status["user_cache"]["hits"] > 0
+            assert "WARNING" not in server.log()
+
+
+@pytest.mark.soak
+@pytest.mark.skipif(not os.environ.get("HEARTH_SOAK"), reason="NOT RUN: valgrind is left to `make soak`")
+@pytest.mark.parametrize("install", [sites.mediawiki, sites.wordpress])
+def test_pages_are_clean_under_valgrind(install):
+    with install() as site:
+        settings = [*sites.EXTENSIONS, *PROTECTED, "pcre.jit=0", "cgi.force_redirect=0", "max_execution_time=0"]
+        cgi = ["php-cgi", *command(settings)[1:], "-T", "3", site.script, site.query]
+        environment = {"USE_ZEND_ALLOC": "0", "ZEND_DONT_UNLOAD_MODULES": "1", "HTTP_HOST": "localhost", **site.server}
+        valgrind = ["valgrind", "-q", "--error-exitcode=9", f"--suppressions={HERE}/valgrind.supp"]
+        done = subprocess.run([*valgrind, *cgi], env={**os.environ, **environment}, capture_output=True, text=True)
+        assert (done.returncode, done.stdout.count(site.marker) >= 3) == (0, True), done.stderr[:5000]
+
+
+def test_symfony_apcu_adapter_passes_the_cache_integration_tests_as_on_apcu(tmp_path):
+    def start(caches, report):
+        options = ["--do-not-cache-result", "--log-junit", tmp_path / report, HERE / "ApcuAdapterTest.php"]
+        return subprocess.Popen(command([*TOOLS, *caches], shutil.which("phpunit"), *options), stdout=subprocess.PIPE)
+
+    def results(report):
+        cases = re.split("<testcase ", (tmp_path / report).read_text())[1:]
+        return {case.split('"')[1]: not re.search("<(failure|error|skipped)", case) for case in cases}
+
+    for run in [start(CLI, "hearth.xml"), start(APCU, "apcu.xml")]:
+        run.communicate()
+    assert results("hearth.xml") == results("apcu.xml")
+    assert sum(results("hearth.xml").values()) > 100
+
+
+def test_composer_runs_from_the_cache(tmp_path):
+    write(tmp_path / "composer.json", '{"autoload": {"psr-4": {"App\\\\": "src/"}}}')
+    write(tmp_path / "src/Thing.php", "<?php namespace App; class Thing { const N = 7; }")
+    environment = {"COMPOSER_HOME": str(tmp_path), "COMPOSER_ALLOW_SUPERUSER": "1", "COMPOSER_DISABLE_NETWORK": "1"}
+    php([*TOOLS, *CLI], shutil.which("composer"), "dump-autoload", "--apcu", cwd=tmp_path, env=environment)
+    code = "require 'vendor/autoload.php'; echo App\\Thing::N, apcu_cache_info(true)['num_entries'];"
+    assert php(CLI, "-r", code, cwd=tmp_path) == "71"
+
+
+REWRITERS = {
+    "Twig": """
+        require '/usr/share/php/Twig/autoload.php';
+        $cache = new Twig\\Cache\\FilesystemCache(__DIR__, Twig\\Cache\\FilesystemCache::FORCE_BYTECODE_INVALIDATION);
+        $file = __DIR__ . '/template.php';
+        isset($_GET['n']) ? $cache->write($file, "<?php echo $_GET[n];") : $cache->load($file);
+    """,
+    "Symfony": """
+        require '/usr/share/php/Symfony/Component/Cache/autoload.php';
+        $cache = new Symfony\\Component\\Cache\\Adapter\\PhpFilesAdapter('', 0, __DIR__);
+        isset($_GET['n']) ? $cache->save($cache->getItem('k')->set($_GET['n'])) : print($cache->getItem('k')->get());
+    """,
+    "WordPress": """
+        function __($text) { return $text; }
+        function apply_filters($hook, $value) { return $value; }
+        require '/usr/share/wordpress/wp-admin/includes/file.php';
+        $file = __DIR__ . '/plugin.php';
+        isset($_GET['n']) ? file_put_contents($file, "<?php echo $_GET[n];") : require $file;
+        isset($_GET['n']) && wp_opcache_invalidate($file);
+    """,
+}
+
+
+@pytest.mark.parametrize("application", REWRITERS)
+def test_rewritten_files_are_seen_at_once_with_validation_off(application, tmp_path):
+    script = write(tmp_path / "index.php", f"<?php {REWRITERS[application]}")
+    settings = [*TOOLS, *PROTECTED, "opcache.validate_timestamps=0", "opcache.file_update_protection=0"]
+    with fpm(settings, workers=2) as server:
+        for number in map(str, range(10, 20)):
+            server.get(script, f"n={number}")
+            assert [server.get(script), server.get(script)] == [number, number]
+        assert server.run("return opcache_get_status()['memory_usage']['wasted_memory'];") > 0
+
+
+def test_xdebug_sees_cached_code(tmp_path):
+    write(tmp_path / "lib.php", "<?php\nfunction depth($n) {\nreturn $n ? depth($n - 1) : xdebug_get_stack_depth();\n}")
+    code = "xdebug_start_code_coverage(); require 'lib.php'; echo depth(3), count(xdebug_get_code_coverage());"
+    script = write(tmp_path / "index.php", f"<?php {code}")
+    xdebug = ["zend_extension=xdebug", 'xdebug.mode="develop,coverage"']
+    with fpm(xdebug) as plain, fpm([*xdebug, *PROTECTED]) as server:
+        assert [server.get(script) for _ in range(3)] == [plain.get(script)] * 3
+        assert server.run("return hearth_status()['script_cache']['hits'];") == 4

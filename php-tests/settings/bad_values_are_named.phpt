@@ -1,0 +1,35 @@
+--TEST--
+A bad setting gives a start-up warning that names it, and PHP runs on
+--FILE--
+<?php
+require __DIR__ . '/../support.inc';
+$settings = ['apc.shm_size=lots', 'apc.shm_size=0', 'apc.shm_size=900G', 'apc.shm_size=100K', 'opcache.memory_consumption=-5', 'opcache.memory_consumption=900000',
+    'apc.ttl=soon', 'apc.enabled=maybe', 'hearth.script_cache=sometimes', 'opcache.max_wasted_percentage=80', 'opcache.jit_buffer_size=64M', 'opcache.preload=/a.php'];
+foreach ($settings as $setting) {
+    echo str_replace(' in Unknown on line 0', '', php([$setting], 'show(apcu_enabled(), hearth_status()["script_cache"]["enabled"]);'));
+}
+--EXPECTF--
+Warning: Hearth: apc.shm_size must be a size such as 128M, not "lots". PHP runs on without that cache
+false true
+Warning: Hearth: apc.shm_size must be a size such as 128M, not "0". PHP runs on without that cache
+false true
+Warning: Hearth: apc.shm_size=900G cannot be used, because it must be between 1M and 63G. PHP runs on without the user cache
+false true
+Warning: Hearth: apc.shm_size=100K cannot be used, because it must be between 1M and 63G. PHP runs on without the user cache
+false true
+Warning: Hearth: opcache.memory_consumption must be a size such as 128M, not "-5". PHP runs on without that cache
+true false
+Warning: Hearth: opcache.memory_consumption=900000 cannot be used: %s. PHP runs on without the script cache
+true false
+Warning: Hearth: apc.ttl must be a whole number from 0 to 4294967295, not "soon". Using "0"
+true true
+Warning: Hearth: apc.enabled must be On or Off, not "maybe". Using "1"
+true true
+Warning: Hearth: hearth.script_cache must be one of auto, on, off, not "sometimes". Using "auto"
+true true
+Warning: Hearth: opcache.max_wasted_percentage must be a whole number from 1 to 50, not "80". Using "5"
+true true
+Warning: Hearth: the script cache runs without the JIT (opcache.jit_buffer_size). Remove the setting, or load OPcache and set hearth.script_cache=off
+true true
+Warning: Hearth: the script cache runs without preloading (opcache.preload). Remove the setting, or load OPcache and set hearth.script_cache=off
+true true

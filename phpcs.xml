@@ -1,0 +1,12 @@
+<?xml version="1.0"?>
+<ruleset name="Hearth">
+    <file>.</file>
+    <exclude-pattern type="relative">^target/*</exclude-pattern>
+    <arg name="extensions" value="php,inc"/>
+    <rule ref="PSR12">
+        <!-- These are scripts, stubs and single-file tools, not an autoloaded library. -->
+        <exclude name="PSR1.Files.SideEffects"/>
+        <exclude name="PSR1.Classes.ClassDeclaration"/>
+    </rule>
+    <rule ref="Generic.PHP.RequireStrictTypes"/>
+</ruleset>

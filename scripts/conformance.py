@@ -1,0 +1,85 @@
+"""Runs upstream .phpt suites, from Debian's source packages, on the stock extension and on Hearth.
+
+Usage: conformance.py [apcu | opcache | engine | engine-twice]...
+It lists each test that only the stock extension passes, and fails on any that docs/compatibility.md does not name.
+"""
+
+import re
+import subprocess
+import sys
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from harness import phpt
+from harness.php import APCU, HEARTH, OPCACHE, ROOT, VERSION, require_build
+
+CACHING = ["opcache.enable_cli=1", "opcache.file_update_protection=0", "opcache.protect_memory=1"]
+ENGINE = ["Zend/tests", "tests/classes", "tests/lang", "ext/reflection/tests"]
+
+
+@dataclass
+class Suite:
+    package: str
+    folders: list[str]
+    stock: list[str]
+    settings: list[str]
+    options: list[str] = field(default_factory=list)
+    left_out: str = r"opcache\.(jit|preload|file_cache)"
+
+
+SUITES = {
+    "apcu": Suite("php-apcu", ["apcu-5*/tests"], APCU, ["apc.enable_cli=1"]),
+    "opcache": Suite(f"php{VERSION}", ["ext/opcache/tests"], OPCACHE, CACHING),
+    "engine": Suite(f"php{VERSION}", ENGINE, OPCACHE, CACHING),
+    # The second run of each test, in the same process, is served from the cache.
+    "engine-twice": Suite(f"php{VERSION}", ENGINE, OPCACHE, CACHING, ["--repeat", "2"]),
+}
+
+
+def source(package: str) -> Path:
+    """Unpacks the newest version that the machine's own Debian sources serve."""
+    folder = ROOT / "target/sources" / package
+    if (folder / "source").is_dir():
+        return folder / "source"
+    (folder / "lists/partial").mkdir(parents=True, exist_ok=True)
+    line = "deb-src $(REPO_URI) $(RELEASE) main"
+    query = ["apt-get", "indextargets", "--format", line, "Origin: Debian", "Created-By: Packages"]
+    (folder / "sources.list").write_text(subprocess.check_output(query, text=True))
+    apt = [f"-oDir::Etc::SourceList={folder}/sources.list", f"-oDir::State::Lists={folder}/lists"]
+    apt += ["-oDir::Etc::SourceParts=-", "-oDir::Cache::pkgcache=", "-oDir::Cache::srcpkgcache="]
+    subprocess.run(["apt-get", *apt, "update"], check=True, capture_output=True)
+    listing = subprocess.check_output(["apt-cache", *apt, "showsrc", package], text=True)
+    for version in sorted(re.findall(r"^Version: (\S+)", listing, re.M), reverse=True):
+        download = ["apt-get", *apt, "source", "-d", f"{package}={version}"]
+        if subprocess.run(download, cwd=folder, capture_output=True).returncode == 0:
+            unpack = ["dpkg-source", "-x", *map(str, folder.glob(f"*_{version}.dsc")), "source"]
+            subprocess.run(unpack, cwd=folder, check=True, capture_output=True)
+            return folder / "source"
+    sys.exit(f"no version of the source package {package} could be downloaded")
+
+
+def conforms(name: str) -> bool:
+    suite = SUITES[name]
+    root = source(suite.package)
+    found = (test for folder in suite.folders for test in root.glob(f"{folder}/**/*.phpt"))
+    tests = sorted(test for test in found if not re.search(suite.left_out, test.read_text(errors="replace")))
+
+    def passing(caches: list[str]) -> set[Path]:
+        results = phpt.run(tests, [*caches, *suite.settings], suite.options)
+        return {Path(test) for test, result in results.items() if result == "PASSED"}
+
+    expected = passing(suite.stock)
+    missed = sorted(expected - passing(HEARTH))
+    explained = (ROOT / "docs/compatibility.md").read_text()
+    unexplained = [test for test in missed if f"`{test.stem}`" not in explained]
+    for test in missed:
+        print(f"  {test.relative_to(root)}{' (NOT EXPLAINED)' if test in unexplained else ''}")
+    print(f"{name}: {len(expected) - len(missed)} of the {len(expected)} tests that the stock extension passes")
+    return bool(expected) and not unexplained
+
+
+require_build()
+if not set(sys.argv[1:]) <= set(SUITES):
+    sys.exit(__doc__)
+results = [conforms(name) for name in sys.argv[1:] or SUITES]
+sys.exit(not all(results))

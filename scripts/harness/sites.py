@@ -1,0 +1,112 @@
+"""Fresh installs of real applications from Debian's packages, each in a temporary folder."""
+
+import os
+import subprocess
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from harness.fpm import Server
+from harness.php import extensions, php, wait_for, write
+
+EXTENSIONS = extensions(
+    "pdo pdo_sqlite mysqlnd mysqli mbstring xml dom xmlreader intl ctype iconv fileinfo tokenizer posix"
+)
+
+
+@dataclass
+class Site:
+    script: Path
+    query: str
+    marker: str  # text that a correct page holds
+    server: dict[str, str] = field(default_factory=dict)
+
+    def visit(self, server: Server) -> str:
+        page = server.get(self.script, self.query, **self.server)
+        if self.marker not in page:
+            raise RuntimeError(f"{self.script} answered without {self.marker!r}:\n{page[:2000]}")
+        return page
+
+
+@contextmanager
+def mediawiki() -> Iterator[Site]:
+    """MediaWiki on SQLite with its object caches in APCu, as its installer advises."""
+    root = Path("/usr/share/mediawiki")
+    with tempfile.TemporaryDirectory() as name:
+        options = ["--dbtype=sqlite", f"--dbpath={name}", f"--confpath={name}", "--server=http://localhost"]
+        options += ["--scriptpath=", "--pass=only-for-this-run"]
+        php(EXTENSIONS, root / "maintenance/install.php", *options, "Hearth", "admin")
+        config = Path(name) / "LocalSettings.php"
+        caches = "$wgMainCacheType = $wgMessageCacheType = $wgParserCacheType = CACHE_ACCEL;"
+        write(config, f"{config.read_text()}{caches}\n$wgJobRunRate = 0;\n$wgPingback = false;\n")
+        entry = f"<?php define('MW_CONFIG_FILE', '{config}'); chdir('{root}'); require '{root}/index.php';"
+        yield Site(write(Path(name) / "index.php", entry), "title=Main_Page", "MediaWiki has been installed")
+
+
+@contextmanager
+def mariadb(folder: Path) -> Iterator[Path]:
+    """A private server with one database, `site`, reached through the socket yielded. Its data stays in `folder`."""
+    options = ["--no-defaults", f"--datadir={folder}/db", *(["--user=root"] if os.geteuid() == 0 else [])]
+    if not (folder / "db").exists():
+        subprocess.run(["mariadb-install-db", *options, "--skip-test-db"], check=True, capture_output=True)
+    link = folder / "db.sock"
+    start = ["/usr/sbin/mariadbd", *options, f"--socket={link}", "--skip-networking", "--skip-grant-tables"]
+    server = subprocess.Popen(start, stderr=subprocess.DEVNULL)
+    try:
+        create = ["mariadb", "--no-defaults", f"--socket={link}", "-e", "create database if not exists site"]
+        wait_for(lambda: subprocess.run(create, capture_output=True).returncode == 0, "MariaDB")
+        yield link
+    finally:
+        server.terminate()
+        server.wait()
+
+
+@contextmanager
+def wordpress() -> Iterator[Site]:
+    with tempfile.TemporaryDirectory() as name, mariadb(Path(name)) as link:
+        root = Path(name) / "wordpress"
+        # Some of the package's links dangle, which makes the copy report a failure.
+        subprocess.run(["cp", "-rL", "--preserve=timestamps", "/usr/share/wordpress", root], stderr=subprocess.DEVNULL)
+        constants = {
+            "DB_NAME": "'site'",
+            "DB_USER": "'root'",
+            "DB_PASSWORD": "''",
+            "DB_HOST": f"'localhost:{link}'",
+            "WP_HOME": "'http://localhost'",
+            "WP_SITEURL": "'http://localhost'",
+            "DISABLE_WP_CRON": "true",
+            "WP_HTTP_BLOCK_EXTERNAL": "true",
+        }
+        defines = "".join(f"define('{key}', {value});\n" for key, value in constants.items())
+        write(root / "wp-config.php", f"<?php\n{defines}$table_prefix = 'wp_';\nrequire ABSPATH . 'wp-settings.php';\n")
+        install = f"""
+            define('WP_INSTALLING', true);
+            function wp_new_blog_notification() {{}}
+            $_SERVER['HTTP_HOST'] = 'localhost';
+            require '{root}/wp-load.php';
+            require '{root}/wp-admin/includes/upgrade.php';
+            add_filter('pre_http_request', fn () => new WP_Error('offline'));
+            wp_install('Hearth', 'admin', 'admin@example.org', false, '', 'only-for-this-run');
+        """
+        php(EXTENSIONS, "-r", install)
+        yield Site(root / "index.php", "", "Hello world!", {"REQUEST_URI": "/"})
+
+
+@contextmanager
+def class_library() -> Iterator[Site]:
+    """A page that only autoloads 1000 classes, in chains of five that share an interface."""
+    with tempfile.TemporaryDirectory() as name:
+        folder = Path(name) / "vendor/acme/library/src"
+        write(folder / "Service.php", "<?php interface Service { public function run0(int $n): int; }")
+        methods = "".join(f"public function run{m}(int $n): int {{ return $n * {m} + self::ID; }}\n" for m in range(8))
+        for i in range(1000):
+            parent = f"extends Class{i - 1}" if i % 5 else "implements Service"
+            write(folder / f"Class{i}.php", f"<?php class Class{i} {parent} {{ const ID = {i};\n{methods}}}")
+        entry = f"""<?php
+            spl_autoload_register(static function (string $class): void {{ require "{folder}/$class.php"; }});
+            for ($loaded = $i = 0; $i < 1000; $i++) {{ $loaded += class_exists("Class$i"); }}
+            echo "loaded $loaded";
+        """
+        yield Site(write(Path(name) / "index.php", entry), "", "loaded 1000")

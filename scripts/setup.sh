@@ -1,0 +1,48 @@
+#!/usr/bin/env bash
+# Installs the Debian packages that are missing for the named jobs. Usage: setup.sh build|test|bench|conformance|soak...
+set -euo pipefail
+
+packages=()
+for job in "$@"; do
+    case $job in
+    build)
+        packages+=(build-essential libclang-dev python3)
+        # A PHP from elsewhere will do.
+        command -v "${PHP_CONFIG:-php-config}" >/dev/null || packages+=(php-dev)
+        command -v php >/dev/null || packages+=(php-cli)
+        ;;
+    test)
+        packages+=(php-{fpm,cgi,apcu,igbinary,mbstring,xml,intl,sqlite3,mysql,xdebug,twig,symfony-cache,codesniffer})
+        packages+=(php-cache-integration-tests phpunit composer mediawiki wordpress wordpress-theme-twentytwentythree)
+        packages+=(nginx-light mariadb-server python3-venv shellcheck libfaketime)
+        for tool in clippy fmt; do
+            cargo "$tool" --version >/dev/null 2>&1 || rustup component add "${tool/fmt/rustfmt}"
+        done
+        ;;
+    bench) packages+=(wrk) ;;
+    conformance) packages+=(dpkg-dev) ;;
+    soak) packages+=(valgrind) ;;
+    *)
+        echo "setup.sh: no such job: $job" >&2
+        exit 2
+        ;;
+    esac
+done
+
+if ! command -v dpkg-query >/dev/null; then
+    echo "setup.sh: this is not Debian, so see that you have the equivalents of: ${packages[*]}" >&2
+    exit 0
+fi
+
+missing=()
+installed=$(dpkg-query --show --showformat '${db:Status-Status} ${Package}\n')
+for package in "${packages[@]}"; do
+    grep --quiet --line-regexp --fixed-strings "installed $package" <<<"$installed" || missing+=("$package")
+done
+((${#missing[@]})) || exit 0
+
+echo "Installing ${missing[*]}"
+as_root=(env DEBIAN_FRONTEND=noninteractive)
+((EUID == 0)) || as_root=(sudo "${as_root[@]}")
+"${as_root[@]}" apt-get update -qq
+"${as_root[@]}" apt-get install -qq --yes --no-install-recommends "${missing[@]}"
