@@ -7,10 +7,10 @@ use super::copy::{self, Failure};
 use super::{state, store};
 use crate::settings::SAVE_COMMENTS;
 use crate::zend::script::{Warnings, replay, slots};
-use crate::zend::{ZArray, sys};
+use crate::zend::{ZArray, elements, sys};
 use hearth_core::compact::Key;
+use std::ptr;
 use std::sync::atomic::{AtomicPtr, Ordering::*};
-use std::{ptr, slice};
 
 type Class = *mut sys::zend_class_entry;
 
@@ -38,14 +38,6 @@ pub fn install() {
         sys::zend_inheritance_cache_get = Some(get);
         sys::zend_inheritance_cache_add = Some(add);
     }
-}
-
-/// # Safety
-/// `start` must point to `count` elements that outlive the slice, unless `count` is 0.
-#[inline]
-unsafe fn elements<'e, T>(start: *const T, count: usize) -> &'e [T] {
-    // SAFETY: the caller's promise.
-    if count == 0 { &[] } else { unsafe { slice::from_raw_parts(start, count) } }
 }
 
 /// # Safety

@@ -34,21 +34,27 @@ impl Recent {
     }
 }
 
-/// Appends the compact form of `array` to the empty `out`, unless that would exceed `limit`.
-pub fn encode(array: &ZArray, limit: usize, recent: &mut Recent, out: &mut Vec<u8>) -> Result<(), Obstacle> {
+/// Appends the compact form of what `write` describes to the empty `out`, unless that would exceed `limit`.
+pub fn encode(
+    limit: usize,
+    recent: &mut Recent,
+    out: &mut Vec<u8>,
+    write: impl FnOnce(&mut Encoder) -> Result<(), Obstacle>,
+) -> Result<(), Obstacle> {
     if recent.round == u32::MAX {
         *recent = Recent::new();
     }
     recent.round += 1;
     out.extend_from_slice(&[0; PREFIX]);
     let mut encoder = Encoder { writer: Writer::new(out), recent, limit, image_size: 0 };
-    encoder.array(array, 1)?;
+    write(&mut encoder)?;
     let words = u32::try_from(encoder.image_size / 8).unwrap_or(u32::MAX);
     out[..PREFIX].copy_from_slice(&words.to_le_bytes());
     Ok(())
 }
 
-struct Encoder<'e> {
+/// Every string that it is given must outlive it.
+pub struct Encoder<'e> {
     writer: Writer<'e>,
     recent: &'e mut Recent,
     limit: usize,
@@ -56,7 +62,29 @@ struct Encoder<'e> {
 }
 
 impl Encoder<'_> {
-    fn array(&mut self, array: &ZArray, depth: usize) -> Result<(), Obstacle> {
+    #[inline]
+    pub fn scalar(&mut self, scalar: Scalar) {
+        self.writer.scalar(scalar);
+    }
+
+    /// To be followed by that many values, each after its key unless it is a list.
+    #[inline]
+    pub fn begin_array(&mut self, is_list: bool, count: u32) {
+        self.writer.array(is_list, count);
+        self.image_size += image::array_size(is_list, count);
+    }
+
+    #[inline(always)]
+    pub fn key(&mut self, key: Key<&ZStr>, is_list: bool) -> Result<(), Obstacle> {
+        match key {
+            Key::String(key) => return self.string(key),
+            Key::Int(key) if !is_list => self.scalar(Scalar::Int(key)),
+            Key::Int(_) => {}
+        }
+        Ok(())
+    }
+
+    pub fn array(&mut self, array: &ZArray, depth: usize) -> Result<(), Obstacle> {
         if depth > MAX_DEPTH {
             return Err(Obstacle::TooDeep);
         } else if self.writer.out.len() > self.limit {
@@ -64,27 +92,17 @@ impl Encoder<'_> {
             return Err(Obstacle::TooLarge);
         }
         let is_list = array.is_list();
-        self.writer.array(is_list, array.len());
-        self.image_size += image::array_size(is_list, array.len());
+        self.begin_array(is_list, array.len());
         for (key, value) in array.iter() {
-            match key {
-                Key::String(key) => self.string(key)?,
-                Key::Int(key) if !is_list => self.writer.scalar(Scalar::Int(key)),
-                Key::Int(_) => {}
-            }
+            self.key(key, is_list)?;
             self.value(value, depth)?;
         }
         Ok(())
     }
 
     #[inline(always)]
-    fn value(&mut self, value: &Zval, depth: usize) -> Result<(), Obstacle> {
-        // A reference that nothing else holds is just a value, as it is to `serialize()`.
-        let view = match value.view() {
-            View::Reference(false, value) => value.view(),
-            view => view,
-        };
-        match view {
+    pub fn value(&mut self, value: &Zval, depth: usize) -> Result<(), Obstacle> {
+        match value.plain_view() {
             View::Scalar(scalar) => self.writer.scalar(scalar),
             View::String(string) => self.string(string)?,
             View::Array(array) => self.array(array, depth + 1)?,
@@ -94,7 +112,7 @@ impl Encoder<'_> {
     }
 
     #[inline(always)]
-    fn string(&mut self, string: &ZStr) -> Result<(), Obstacle> {
+    pub fn string(&mut self, string: &ZStr) -> Result<(), Obstacle> {
         let (bytes, hash, round) = (string.bytes(), string.known_hash(), self.recent.round);
         // Equal keys are found by their hash, and other strings only if they are the very same.
         let identity = if hash != 0 { hash } else { string.raw().addr() as u64 };

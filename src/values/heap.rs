@@ -48,7 +48,7 @@ impl Heap {
         if std::mem::take(&mut self.has_keys) {
             for key in &mut self.keys {
                 // SAFETY: null, or the reference that the table holds.
-                unsafe { OwnedStr::from_raw(std::mem::replace(key, ptr::null_mut())) }.map(OwnedStr::release);
+                unsafe { OwnedStr::release_raw(std::mem::replace(key, ptr::null_mut())) };
             }
         }
         self.strings.clear();
@@ -63,7 +63,7 @@ impl Heap {
         // SAFETY: null, or a string that the table holds a reference to, until it is replaced here.
         unsafe {
             if ZStr::from_nullable(*cell).is_none_or(|known| !hearth_core::same_bytes(known.bytes(), bytes)) {
-                OwnedStr::from_raw(std::mem::replace(cell, OwnedStr::new(bytes).into_raw())).map(OwnedStr::release);
+                OwnedStr::release_raw(std::mem::replace(cell, OwnedStr::new(bytes).into_raw()));
                 self.has_keys = true;
             }
             ZStr::from_raw(*cell).share()

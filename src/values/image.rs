@@ -31,7 +31,7 @@ pub fn expand(hit: &Hit, form: Form, body: &mut [u8], address: *const u8) -> boo
             body.copy_from_slice(source);
             true
         }
-        (Form::Compact, Form::Image, Some((size, stream))) if size == body.len() => {
+        (compact, _, Some((size, stream))) if form.is_image() && compact == form.compacted() && size == body.len() => {
             let (start, shift) = (body.as_mut_ptr(), address.addr().wrapping_sub(body.as_ptr().addr()));
             assert!(start.cast::<u64>().is_aligned());
             let mut builder = Image { next: start, left: size, shift, strings: Vec::new() };
@@ -53,7 +53,8 @@ pub unsafe fn root(body: &[u8]) -> &ZArray {
 /// The core's [`compact`](hearth_core::cache::Config::compact) callback.
 pub fn compact_image(body: &[u8], out: &mut Vec<u8>) {
     // SAFETY: the core calls it on a pinned image.
-    let encoded = encode::encode(unsafe { root(body) }, usize::MAX, &mut Recent::new(), out);
+    let root = unsafe { root(body) };
+    let encoded = encode::encode(usize::MAX, &mut Recent::new(), out, |encoder| encoder.array(root, 1));
     assert!(encoded.is_ok(), "an image is a plain array");
 }
 

@@ -1,9 +1,9 @@
 //! Turning an entry into a PHP value. Nothing here runs PHP code but [`Sealed::open`], which needs no entry.
 
 use super::heap::Heap;
-use super::{Serializer, encode, image, string};
+use super::{Serializer, encode, image, string, template};
 use crate::zend::bailout::{self, Bailout};
-use crate::zend::{Local, OwnedStr, Zval, serialize, sys};
+use crate::zend::{Local, Zval, serialize, sys};
 use hearth_core::cache::{Form, Hit};
 use hearth_core::compact::Scalar;
 
@@ -26,18 +26,23 @@ pub enum Loaded {
     Damaged,
 }
 
-/// A serializer's output, in the request's heap.
-pub struct Sealed(Form, OwnedStr);
+/// A serializer's output or a template, which no longer depends on a pin of the moment.
+pub struct Sealed(Form, Zval);
 
 /// The value of an entry, if it takes no copying.
 #[inline(always)]
 pub fn lend(hit: &mut Hit) -> Option<Zval> {
     match hit.form() {
-        // SAFETY: an image starts with its immutable root, and the loan lasts as long as any value of the request.
-        Form::Image => hit.lend().map(|root| unsafe { Zval::from_pointer(sys::IS_ARRAY, root) }),
+        Form::Image => lend_image(hit),
         Form::String => string::lend(hit),
         form => scalar(form, hit.word()),
     }
+}
+
+#[inline(always)]
+fn lend_image(hit: &mut Hit) -> Option<Zval> {
+    // SAFETY: an image starts with its immutable root, and the loan lasts as long as any value of the request.
+    hit.lend().map(|root| unsafe { Zval::from_pointer(sys::IS_ARRAY, root) })
 }
 
 #[inline(always)]
@@ -54,8 +59,13 @@ fn scalar(form: Form, word: u64) -> Option<Zval> {
 /// The value of an entry that [`lend`] did not give, or was not asked for.
 pub fn load(hit: &mut Hit, want: Want) -> Result<Loaded, Bailout> {
     let (form, len) = (hit.form(), hit.word() as usize);
+    if let Some(template) = (form == Form::TemplateImage && want != Want::Copy).then(|| lend_image(hit)).flatten() {
+        return Ok(array(form, Some(template)));
+    }
+    let image_size = |hit: &Hit| hit.parts().next().and_then(encode::split).map(|(size, _)| size);
     let expansion = match form {
-        Form::Compact => hit.parts().next().and_then(encode::split).map(|(size, _)| (Form::Image, size)),
+        Form::Compact => image_size(hit).map(|size| (Form::Image, size)),
+        Form::CompactTemplate => image_size(hit).map(|size| (Form::TemplateImage, size)),
         Form::String if hit.body().is_none() => Some((Form::String, len)),
         _ => None,
     };
@@ -65,24 +75,20 @@ pub fn load(hit: &mut Hit, want: Want) -> Result<Loaded, Bailout> {
     {
         return Ok(Loaded::Expand(form, size));
     }
-    let gathered = (form == Form::Compact && hit.body().is_none()).then(|| hit.parts().collect::<Vec<_>>().concat());
-    with_heap(|heap| match (form, hit.body().or(gathered.as_deref())) {
-        (Form::String, _) => Loaded::Value(string::copy(hit).into()),
+    let gathered = (form != Form::String && hit.body().is_none()).then(|| hit.parts().collect::<Vec<_>>().concat());
+    with_heap(|heap| match hit.body().or(gathered.as_deref()) {
         // SAFETY: the hit pins the image.
-        (Form::Image, Some(body)) => heap.copy(unsafe { image::root(body) }).map_or(Loaded::Damaged, Loaded::Value),
-        (_, Some(body)) => from_body(heap, form, hit.word(), body),
-        (_, None) => Loaded::Sealed(Sealed(form, OwnedStr::gather(hit.parts(), 0, len))),
+        Some(body) if form.is_image() => array(form, heap.copy(unsafe { image::root(body) })),
+        Some(body) => from_body(heap, form, hit.word(), body),
+        None => Loaded::Value(string::gather(hit).into()),
     })
 }
 
 /// Copies an entry out of the segment without calling the engine, and returns what finishes loading it.
 pub fn copy_out(hit: &Hit) -> impl FnOnce() -> Result<Loaded, Bailout> + use<> {
-    let (mut form, word, mut body) = (hit.form(), hit.word(), Vec::new());
+    let (form, word, mut body) = (hit.form().compacted(), hit.word(), Vec::new());
     match hit.body() {
-        Some(whole) if form == Form::Image => {
-            image::compact_image(whole, &mut body);
-            form = Form::Compact;
-        }
+        Some(whole) if hit.form().is_image() => image::compact_image(whole, &mut body),
         _ => hit.parts().for_each(|part| body.extend_from_slice(part)),
     }
     move || with_heap(|heap| from_body(heap, form, word, &body))
@@ -92,25 +98,42 @@ fn with_heap(build: impl FnOnce(&mut Heap) -> Loaded) -> Result<Loaded, Bailout>
     HEAP.with(|heap| bailout::catch(|| build(heap))).unwrap_or(Ok(Loaded::Damaged))
 }
 
+fn array(form: Form, array: Option<Zval>) -> Loaded {
+    match (form.compacted(), array) {
+        (Form::CompactTemplate, Some(template)) => Loaded::Sealed(Sealed(Form::CompactTemplate, template)),
+        (_, array) => array.map_or(Loaded::Damaged, Loaded::Value),
+    }
+}
+
 fn from_body(heap: &mut Heap, form: Form, word: u64, body: &[u8]) -> Loaded {
-    let value = match form {
-        Form::String => string::copy_body(body).map(Zval::from),
-        Form::Compact => encode::split(body).and_then(|(_, stream)| heap.decode(stream)),
-        Form::Serialized | Form::Boxed | Form::Foreign => return Loaded::Sealed(Sealed(form, OwnedStr::new(body))),
-        _ => scalar(form, word),
-    };
-    value.map_or(Loaded::Damaged, Loaded::Value)
+    match form {
+        Form::String => string::copy(body).map_or(Loaded::Damaged, |string| Loaded::Value(string.into())),
+        Form::Compact | Form::CompactTemplate => {
+            array(form, encode::split(body).and_then(|(_, stream)| heap.decode(stream)))
+        }
+        Form::Serialized | Form::Boxed | Form::Foreign => Loaded::Sealed(Sealed(form, body.into())),
+        _ => scalar(form, word).map_or(Loaded::Damaged, Loaded::Value),
+    }
 }
 
 impl Sealed {
     /// Runs autoloaders and wake-up hooks. `None` if one threw, or the bytes cannot be read.
     pub fn open(self, serializer: Serializer) -> Option<Zval> {
-        self.1.spend(|bytes| match (self.0, serializer) {
-            (Form::Serialized, _) => serialize::unserialize(bytes),
-            (Form::Boxed, _) => serialize::unserialize(bytes)?
+        self.1.spend(|sealed| match (self.0, serializer) {
+            (Form::CompactTemplate, _) => template::build(sealed.as_array()?),
+            (Form::Serialized, _) => serialize::unserialize(sealed.as_str()?),
+            (Form::Boxed, _) => serialize::unserialize(sealed.as_str()?)?
                 .spend(|boxed| Some(boxed.as_array()?.values().next()?.dereferenced().share())),
-            (_, Serializer::Foreign(foreign)) => foreign.unserialize(bytes),
+            (_, Serializer::Foreign(foreign)) => foreign.unserialize(sealed.as_str()?),
             _ => None,
+        })
+    }
+
+    /// The serialized value as a string. It wakes nothing.
+    pub fn text(self) -> Option<Zval> {
+        self.1.spend(|sealed| match sealed.as_array() {
+            Some(template) => template::serialized(template, None).map(Zval::from),
+            None => Some(sealed.share()),
         })
     }
 }

@@ -5,7 +5,8 @@
 //! | null, bool, int, float | a word | copying it |
 //! | string | the engine's own layout | lending it |
 //! | array of those | a compact stream, expanded into an image when it is read | lending the image |
-//! | anything with an object or a reference | a serializer's output | that serializer |
+//! | objects without hooks, and arrays of them | a template, itself such an array | building them around its parts |
+//! | anything else | a serializer's output | that serializer |
 //!
 //! Whatever cannot be lent is copied into the request's heap.
 
@@ -16,6 +17,7 @@ mod load;
 mod save;
 mod string;
 mod survey;
+mod template;
 
 pub use image::{compact_image, expand};
 pub use load::{Loaded, Want, copy_out, end_request, lend, load};

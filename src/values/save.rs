@@ -1,9 +1,9 @@
 //! Turning a PHP value into what the cache stores.
 
-use super::encode::{Obstacle, Recent, encode};
-use super::{string, survey::survey};
+use super::encode::{Encoder, Obstacle, Recent, encode};
+use super::{string, survey::survey, template};
 use crate::zend::serialize::{self, Foreign};
-use crate::zend::{ArrayBuilder, Local, Thrown, View, ZArray, Zval};
+use crate::zend::{ArrayBuilder, Local, Thrown, View, Zval};
 use hearth_core::cache::{Form, Value};
 use hearth_core::compact::Scalar;
 
@@ -46,20 +46,41 @@ pub fn save<T>(value: &Zval, serializer: Serializer, limit: usize, store: impl F
             Scalar::Float(float) => Value::scalar(Form::Float, float.to_bits()),
         })),
         View::String(text) => Ok(store(Value::bytes(Form::String, &string::header(text), text.bytes_with_nul()))),
-        View::Array(array) if !matches!(serializer, Serializer::Foreign(_)) => match save_plain(array, limit, &store) {
-            Ok(stored) => Ok(stored),
-            Err(Obstacle::NotPlain) => save_serialized(value, serializer, limit, &store),
-            Err(Obstacle::TooDeep) => Err(Refusal::TooDeep),
-            Err(Obstacle::TooLarge) => Err(Refusal::TooLarge),
-        },
         View::Resource => Err(Refusal::Resource),
-        _ => save_serialized(value, serializer, limit, &store),
+        _ => save_compound(value, serializer, limit, &store),
     }
 }
 
-fn save_plain<T>(array: &ZArray, limit: usize, store: &dyn Fn(Value) -> T) -> Result<T, Obstacle> {
+fn save_compound<T>(
+    value: &Zval,
+    serializer: Serializer,
+    limit: usize,
+    store: &dyn Fn(Value) -> T,
+) -> Result<T, Refusal> {
+    if !matches!(serializer, Serializer::Foreign(_)) {
+        let plain = |encoder: &mut Encoder| encoder.array(value.as_array().ok_or(Obstacle::NotPlain)?, 1);
+        match save_encoded(Form::Compact, limit, plain, store) {
+            Ok(stored) => return Ok(stored),
+            Err(Obstacle::TooDeep) => return Err(Refusal::TooDeep),
+            Err(Obstacle::TooLarge) => return Err(Refusal::TooLarge),
+            Err(Obstacle::NotPlain) => {}
+        }
+        let template = |encoder: &mut Encoder| template::write(value, limit, encoder);
+        if let Ok(stored) = save_encoded(Form::CompactTemplate, limit, template, store) {
+            return Ok(stored);
+        }
+    }
+    save_serialized(value, serializer, limit, store)
+}
+
+fn save_encoded<T>(
+    form: Form,
+    limit: usize,
+    write: impl FnOnce(&mut Encoder) -> Result<(), Obstacle>,
+    store: &dyn Fn(Value) -> T,
+) -> Result<T, Obstacle> {
     let saved = ENCODER.with(|(recent, buffer)| {
-        let stored = encode(array, limit, recent, buffer).map(|()| store(Value::bytes(Form::Compact, buffer, &[])));
+        let stored = encode(limit, recent, buffer, write).map(|()| store(Value::bytes(form, buffer, &[])));
         buffer.clear();
         buffer.shrink_to(KEPT_BUFFER);
         stored

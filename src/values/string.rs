@@ -59,14 +59,11 @@ fn prepare(hit: &Hit, bytes: &[u8]) {
     hit.memo(8).store(string::hash_of(bytes), Release);
 }
 
-pub fn copy(hit: &Hit) -> OwnedStr {
-    match hit.body().and_then(|body| body.get(HEADER..HEADER + len_of(hit))) {
-        Some(bytes) => OwnedStr::new(bytes),
-        None => OwnedStr::gather(hit.parts(), HEADER, len_of(hit)),
-    }
+/// A copy of a string that lies in pieces.
+pub fn gather(hit: &Hit) -> OwnedStr {
+    OwnedStr::gather(hit.parts(), HEADER, len_of(hit))
 }
 
-/// The same, from a body that was copied out of the segment.
-pub fn copy_body(body: &[u8]) -> Option<OwnedStr> {
+pub fn copy(body: &[u8]) -> Option<OwnedStr> {
     body.get(HEADER..body.len().checked_sub(1)?).map(OwnedStr::new)
 }

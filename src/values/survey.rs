@@ -1,11 +1,11 @@
 //! A look through a value before a serializer gets it, because serializers recurse until the stack runs out.
 
 use super::save::Refusal;
-use crate::zend::{View, ZArray, Zval, bailout, sys};
+use crate::zend::{View, ZArray, Zval, bailout, elements, sys};
 use hearth_core::compact::MAX_DEPTH;
 use std::collections::HashSet;
 use std::hash::BuildHasherDefault;
-use std::{ptr, slice};
+use std::ptr;
 
 #[derive(Default)]
 pub struct Findings {
@@ -30,7 +30,7 @@ pub fn survey(value: &Zval, limit: usize) -> Result<Findings, Refusal> {
     let (seen, children, findings) = Default::default();
     bailout::holding(Survey { root, seen, children, elements_left: limit, findings }, |survey| {
         let (result, mut findings) = (survey.value(value, 0), std::mem::take(&mut survey.findings));
-        findings.way_back.take_if(|_| result.is_err()).map(Zval::release);
+        findings.way_back.take_if(|_| result.is_err()).into_iter().for_each(Zval::release);
         result.map(|()| findings)
     })
 }
@@ -68,7 +68,7 @@ impl Survey {
             let table = (*(*object).handlers)
                 .get_gc
                 .map_or(ptr::null_mut(), |children| children(object, &mut list, &mut count));
-            let listed = if count > 0 { slice::from_raw_parts(list.cast::<Zval>(), count as usize) } else { &[] };
+            let listed = elements(list.cast::<Zval>(), count as usize);
             let named = table.as_ref().into_iter().flat_map(|table| ZArray::from_raw(table).values());
             self.children.extend(listed.iter().chain(named).map(|child| match child.kind() {
                 sys::IS_INDIRECT => *(*child.raw()).value.zv,

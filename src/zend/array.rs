@@ -102,6 +102,28 @@ impl ArrayBuilder {
         list
     }
 
+    /// A copy with the same positions, if `array` has no holes.
+    #[inline]
+    pub fn copy_of(array: &ZArray) -> Self {
+        // SAFETY: it returns a new array.
+        Self(unsafe { sys::zend_array_dup(array.raw()) })
+    }
+
+    /// Replaces a null at a position.
+    #[inline]
+    pub fn fill(&mut self, position: u32, value: Zval) -> Option<()> {
+        // SAFETY: the builder owns the array, and a null needs no releasing.
+        unsafe {
+            let array = ZArray::from_raw(self.0);
+            let Some((_, null)) = array.at(position).filter(|(_, old)| old.kind() == sys::IS_NULL) else {
+                return value.spend(|_| None);
+            };
+            let offset = null.raw().byte_offset_from((*self.0).__bindgen_anon_1.arPacked);
+            value.move_to((*self.0).__bindgen_anon_1.arPacked.byte_offset(offset));
+        }
+        Some(())
+    }
+
     pub fn push(&mut self, value: impl Into<Zval>) {
         // SAFETY: the builder owns the array, which takes over the value.
         unsafe { sys::zend_hash_next_index_insert(self.0, value.into().raw_mut()) };

@@ -24,8 +24,9 @@ macro_rules! handler {
     ($function:expr) => {{
         use $crate::zend::sys;
         unsafe extern "C" fn handler(frame: *mut sys::zend_execute_data, result: *mut sys::zval) {
+            let function: fn(&$crate::zend::Call) -> $crate::zend::Outcome = $function;
             // SAFETY: the engine calls a handler with its frame and a null result.
-            unsafe { $crate::zend::call::dispatch(frame, result, $function) }
+            unsafe { $crate::zend::call::dispatch(frame, result, function) }
         }
         handler as $crate::zend::call::Handler
     }};

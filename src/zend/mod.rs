@@ -16,6 +16,7 @@ pub mod fork;
 pub mod ini;
 pub mod local;
 pub mod module;
+pub mod object;
 pub mod pcre;
 pub mod request;
 pub mod script;
@@ -30,3 +31,13 @@ pub use call::{Call, Outcome, Thrown};
 pub use local::{Local, LocalCell};
 pub use string::{OwnedStr, ZStr};
 pub use zval::{View, Zval};
+
+/// One of the engine's C arrays, whose pointer may be anything when it is empty.
+///
+/// # Safety
+/// `start` must point to `count` elements that outlive the slice, unless `count` is 0.
+#[inline]
+pub unsafe fn elements<'e, T>(start: *const T, count: usize) -> &'e [T] {
+    // SAFETY: the caller's promise.
+    if count == 0 { &[] } else { unsafe { std::slice::from_raw_parts(start, count) } }
+}

@@ -13,6 +13,7 @@
 #include "Optimizer/zend_optimizer.h"
 #include "zend_attributes.h"
 #include "zend_closures.h"
+#include "zend_enum.h"
 #include "zend_exceptions.h"
 #include "zend_extensions.h"
 #include "zend_inheritance.h"
@@ -24,6 +25,7 @@
 #include "ext/standard/basic_functions.h"
 #include "ext/standard/file.h"
 #include "ext/standard/info.h"
+#include "ext/standard/md5.h"
 #include "ext/standard/php_var.h"
 
 extern const char *const hearth_build_id;

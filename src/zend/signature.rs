@@ -54,14 +54,10 @@ fn entry(&(signature, handler): &Function) -> sys::zend_function_entry {
             default_value: if default == "UNKNOWN" { ptr::null() } else { leak(default) },
         }
     }));
-    sys::zend_function_entry {
-        fname: leak(name_of(signature)),
-        handler: Some(handler),
-        arg_info: info.leak().as_ptr(),
-        num_args: parameters.len() as u32,
-        flags: sys::ZEND_ACC_PUBLIC,
-        ..end()
-    }
+    let mut entry = end();
+    (entry.fname, entry.handler, entry.flags) = (leak(name_of(signature)), Some(handler), sys::ZEND_ACC_PUBLIC);
+    (entry.arg_info, entry.num_args) = (info.leak().as_ptr(), parameters.len() as u32);
+    entry
 }
 
 fn end() -> sys::zend_function_entry {

@@ -179,6 +179,15 @@ impl OwnedStr {
         NonNull::new(raw).map(Self)
     }
 
+    /// # Safety
+    /// As for [`Self::from_raw`].
+    #[inline]
+    pub unsafe fn release_raw(raw: *mut sys::zend_string) {
+        if let Some(string) = NonNull::new(raw) {
+            Self(string).release();
+        }
+    }
+
     #[inline]
     pub fn into_raw(self) -> *mut sys::zend_string {
         self.0.as_ptr()

@@ -118,6 +118,15 @@ impl Zval {
         }
     }
 
+    /// A reference that nothing else holds is just a value, as it is to `serialize()`.
+    #[inline(always)]
+    pub fn plain_view(&self) -> View<'_> {
+        match self.view() {
+            View::Reference(false, value) => value.view(),
+            view => view,
+        }
+    }
+
     #[inline]
     pub fn as_str(&self) -> Option<&ZStr> {
         // SAFETY: the type says that it is a string.
@@ -132,8 +141,7 @@ impl Zval {
 
     #[inline]
     pub fn as_int(&self) -> Option<i64> {
-        // SAFETY: the type says that it is an integer.
-        (self.kind() == sys::IS_LONG).then(|| unsafe { self.0.value.lval })
+        if let View::Scalar(Scalar::Int(int)) = self.view() { Some(int) } else { None }
     }
 
     /// The value behind a reference, or this one. PHP code can change it, so [`Self::share`] it before running any.
@@ -160,6 +168,19 @@ impl Zval {
         if self.is_counted() {
             // SAFETY: this is one counted reference.
             unsafe { sys::zval_ptr_dtor(self.raw_mut()) };
+        }
+    }
+
+    /// Releases a value without offering it to the cycle collector: what else holds it will be.
+    #[inline]
+    pub fn release_held(self) {
+        // SAFETY: a counted value belongs to this process, and this is one of its references.
+        unsafe {
+            if self.is_counted() && (*self.0.value.counted).gc.refcount > 1 {
+                (*self.0.value.counted).gc.refcount -= 1;
+            } else {
+                self.release();
+            }
         }
     }
 

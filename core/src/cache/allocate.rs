@@ -73,7 +73,7 @@ impl<'c> Worker<'c> {
         let cell = self.free_cell()?;
         let bytes = body_start(shape.key.len()) + body;
         let class = match shape {
-            Shape { form: Form::Image, .. } => Class::Image,
+            Shape { form, .. } if form.is_image() => Class::Image,
             Shape { kept: true, .. } => Class::KeptEntry,
             _ => Class::Entry,
         };

@@ -1,6 +1,6 @@
 //! A check of the segment's invariants, for tests and soaks. No other worker may be running meanwhile.
 
-use super::entry::{Form, NEVER};
+use super::entry::NEVER;
 use super::heap::{Block, Class, Transaction};
 use super::index::{CHAINS, PAGE_LINES, chain_of, line_of};
 use super::layout::Cache;
@@ -74,7 +74,7 @@ fn check_line(worker: &Worker, number: u32, entries: &mut Vec<Block>) -> Result<
                 expires == NEVER || line.earliest.load(Relaxed).max(page) <= expires,
                 "line {number} hides an expiry"
             );
-            ensure!(entry.form() != Form::Image || line.has_images.load(Relaxed) != 0, "line {number} hides an image");
+            ensure!(!entry.form().is_image() || line.has_images.load(Relaxed) != 0, "line {number} hides an image");
             order = hash.reverse_bits();
             entries.push(link.block);
         }

@@ -32,6 +32,9 @@ pub enum Form {
     Boxed,
     /// The output of a third-party serializer.
     Foreign,
+    /// A plain array from which objects are built, in the same two forms.
+    CompactTemplate,
+    TemplateImage,
 }
 
 impl Form {
@@ -47,7 +50,23 @@ impl Form {
             6 => Self::Image,
             7 => Self::Serialized,
             8 => Self::Boxed,
-            _ => Self::Foreign,
+            9 => Self::Foreign,
+            10 => Self::CompactTemplate,
+            _ => Self::TemplateImage,
+        }
+    }
+
+    #[inline]
+    pub fn is_image(self) -> bool {
+        matches!(self, Self::Image | Self::TemplateImage)
+    }
+
+    /// What an image turns back into. Any other form stays.
+    pub fn compacted(self) -> Self {
+        match self {
+            Self::Image => Self::Compact,
+            Self::TemplateImage => Self::CompactTemplate,
+            other => other,
         }
     }
 
@@ -76,7 +95,7 @@ impl<'v> Value<'v> {
     /// A body made of two parts, one after the other. Images are made by `Worker::expand` alone.
     #[inline]
     pub fn bytes(form: Form, head: &'v [u8], rest: &'v [u8]) -> Self {
-        assert!(form.has_body() && form != Form::Image);
+        assert!(form.has_body() && !form.is_image());
         Self { form, word: (head.len() + rest.len()) as u64, parts: [head, rest] }
     }
 

@@ -2,7 +2,7 @@
 //!
 //! A chain is sorted by its hashes read backwards, so the entries that a split moves are always its tail.
 
-use super::entry::{Form, NEVER, RETIRED};
+use super::entry::{NEVER, RETIRED};
 use super::heap::{Block, UNIT};
 use super::layout::Cache;
 use super::lock::release;
@@ -172,7 +172,7 @@ impl<'c> LineGuard<'c> {
         let entry = self.cache.entry(block);
         entry.next.store(next, Relaxed);
         self.expect_expiry(entry.expires.load(Relaxed));
-        if entry.form() == Form::Image {
+        if entry.form().is_image() {
             self.line.has_images.store(1, Relaxed);
         }
         fault::point();
@@ -211,7 +211,7 @@ impl<'c> LineGuard<'c> {
                 }
                 entries = entries.saturating_add(1);
                 earliest = earliest.min(entry.expires.load(Relaxed));
-                images |= entry.form() == Form::Image;
+                images |= entry.form().is_image();
                 prefixes = prefixes.union(Summary::of(self.key(link)));
             }
         }

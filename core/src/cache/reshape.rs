@@ -73,7 +73,7 @@ impl<'c> Worker<'c> {
         if self.has_room_to_spare(len) {
             return self.try_draft(shape, len);
         }
-        while shape.form == Form::Image && self.cache.bytes(Class::Image) + len > self.allowance() {
+        while shape.form.is_image() && self.cache.bytes(Class::Image) + len > self.allowance() {
             self.compact_coldest(4)?;
         }
         let units = units_for(body_start(shape.key.len()) + len);
@@ -122,7 +122,7 @@ impl<'c> Worker<'c> {
         let image = Hit { worker: self, block: old, entry };
         (cache.config.compact)(image.body()?, &mut compact);
         let (hash, word) = (entry.hash.load(Relaxed), compact.len() as u64);
-        let shape = Shape { hash, key: &key, form: Form::Compact, word, kept: entry.is(KEPT) };
+        let shape = Shape { hash, key: &key, form: entry.form().compacted(), word, kept: entry.is(KEPT) };
         let swapped = self.try_draft(shape, compact.len()).and_then(|draft| {
             self.draft_body(draft, compact.len()).copy_from_slice(&compact);
             let still_pinned = self.pins.sets[set_of(old)].current == Some(old);
@@ -146,7 +146,7 @@ impl<'c> Worker<'c> {
                 while let Some(block) = next.filter(|_| self.holds(view)) {
                     let entry = self.cache.entry(block);
                     let ticks = entry.idle_ticks(tick);
-                    if entry.form() == Form::Image {
+                    if entry.form().is_image() {
                         seen += 1;
                         if ticks >= idle && coldest.is_none_or(|(most, _, _)| ticks > most) {
                             coldest = Some((ticks, block, view));

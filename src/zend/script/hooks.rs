@@ -70,7 +70,7 @@ unsafe extern "C" fn intern(raw: *mut sys::zend_string) -> *mut sys::zend_string
         if permanent.is_null() {
             return raw;
         }
-        OwnedStr::from_raw(raw).map(OwnedStr::release);
+        OwnedStr::release_raw(raw);
         permanent
     }
 }

@@ -1,7 +1,7 @@
 //! Compiling a file into a unit that depends on no other file, and that has declared nothing yet.
 
 use super::{FileHandle, hooks};
-use crate::zend::{OwnedStr, ZStr, bailout, sys};
+use crate::zend::{OwnedStr, ZStr, bailout, elements, sys};
 use std::{mem, ptr, slice};
 
 /// The variables that the engine fills only when the compiler sees them.
@@ -59,11 +59,7 @@ impl Unit {
 
     pub(super) fn bindings(&self) -> &[Binding] {
         // SAFETY: a unit holds that many.
-        if self.binding_count == 0 {
-            &[]
-        } else {
-            unsafe { slice::from_raw_parts(self.bindings, self.binding_count as usize) }
-        }
+        unsafe { elements(self.bindings, self.binding_count as usize) }
     }
 
     pub(super) fn with_halt_constant_name<T>(&self, body: impl FnOnce(&ZStr) -> T) -> T {
@@ -195,7 +191,7 @@ impl LocalUnit {
             sys::zend_hash_destroy(&raw mut self.0.script.function_table);
             sys::zend_hash_destroy(&raw mut self.0.script.class_table);
             let names = self.bindings().iter().flat_map(|binding| binding.names).chain([self.script.filename]);
-            names.filter_map(|name| OwnedStr::from_raw(name)).for_each(OwnedStr::release);
+            names.for_each(|name| OwnedStr::release_raw(name));
             sys::_efree(self.bindings.cast());
             free_warnings(self.warnings);
         }
