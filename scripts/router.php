@@ -4,8 +4,12 @@
 
 declare(strict_types=1);
 
-if (parse_url($_SERVER['REQUEST_URI'], PHP_URL_PATH) !== '/.hearth/figures') {
-    return false;
+switch (parse_url($_SERVER['REQUEST_URI'], PHP_URL_PATH)) {
+    case '/.hearth/':
+        return require __DIR__ . '/../web/apc.php';
+    case '/.hearth/figures':
+        header('Content-Type: application/json');
+        return print json_encode(hearth_status());
+    default:
+        return false;
 }
-header('Content-Type: application/json');
-echo json_encode(hearth_status());

@@ -3,6 +3,7 @@
 import argparse
 import json
 import os
+import secrets
 import signal
 import subprocess
 import sys
@@ -78,6 +79,9 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as name, suppress(KeyboardInterrupt):
         copy_settings(Path(name))
         environment = {**os.environ, "PHP_INI_SCAN_DIR": name, "PHP_CLI_SERVER_WORKERS": str(WORKERS)}
+        password = secrets.token_urlsafe(9)
+        digest = [PHP, "-n", "-r", "echo password_hash(fgets(STDIN), PASSWORD_DEFAULT);"]
+        environment["HEARTH_STATUS_PASSWORD_HASH"] = subprocess.check_output(digest, input=password, text=True)
         start = [PHP, "-q", "-S", f"127.0.0.1:{port}", "-t", options.docroot, ROOT / "scripts/router.php"]
         # In a group of its own, so that its workers can be stopped with it.
         server = subprocess.Popen(start, env=environment, process_group=0)
@@ -88,6 +92,7 @@ def main() -> None:
             url = f"http://127.0.0.1:{port}/"
             first, second = report(" First", url), report("Second", url)
             print(f"The caches saved {first - second:.1f} ms.\n")
+            print(f"Status page: {url}.hearth/ (password: {password})")
             print(f"Serving {options.docroot} with {WORKERS} workers at {url} (Ctrl-C stops it)", flush=True)
             server.wait()
         finally:

@@ -1,6 +1,6 @@
 //! Hearth: one PHP extension in place of APCu and OPcache. This file is its life cycle.
 //!
-//! Imports point one way: `zend` <- `settings`, `values` <- `user_cache`, `script_cache` <- `api` <- here.
+//! Imports point one way: `zend` <- `settings`, `values` <- `user_cache`, `script_cache` <- `upload`, `api` <- here.
 //!
 //! The module that PHP loads is named `apcu`, so that applications find it and igbinary starts after it. It registers a
 //! Zend extension, whose start-up comes after the stock OPcache's and adds the other modules.
@@ -8,6 +8,7 @@
 mod api;
 mod script_cache;
 mod settings;
+mod upload;
 mod user_cache;
 mod values;
 mod zend;
@@ -56,12 +57,16 @@ unsafe extern "C" fn start_module(_: i32, number: i32) -> i32 {
 
 fn add_modules() {
     module::add::<Hearth>();
+    if settings::APC_COMPAT.is_on() {
+        module::add::<api::apc::Apc>();
+    }
     api::opcache::register(script_cache::role());
 }
 
 fn start_caches() {
     user_cache::start();
     script_cache::start();
+    upload::start();
     api::opcache::override_file_functions();
     fork::install(fork::Hooks {
         before: || {
@@ -83,6 +88,7 @@ fn start_caches() {
 }
 
 unsafe extern "C" fn stop_module(_: i32, number: i32) -> i32 {
+    zend::upload::stop_listening();
     // SAFETY: this is the module's shutdown function.
     ini::unregister(unsafe { Module::new(number) });
     SUCCESS

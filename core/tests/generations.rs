@@ -8,8 +8,15 @@ use support::*;
 const SCRIPT: usize = 50_000;
 
 fn space() -> CodeSpace {
-    let config =
-        Config { size: 2 * MB, strings_size: MB / 4, max_keys: 200, max_waste: 0.05, workers: 16, protect: true };
+    let config = Config {
+        size: 2 * MB,
+        strings_size: MB / 4,
+        max_keys: 200,
+        max_waste: 0.05,
+        idle_seconds: 120,
+        workers: 16,
+        protect: true,
+    };
     CodeSpace::create(config, NOW).unwrap()
 }
 
@@ -21,8 +28,15 @@ fn store(generation: Generation, path: &str) -> Result<(), Full> {
         code.as_ptr().copy_from(body_for(path, 1, SCRIPT).as_ptr(), SCRIPT);
         writer.intern(path.len() as u64, 1, |string| string.write(7))?;
     }
-    let new =
-        NewScript { path: path.as_bytes(), variant: 1, code: Some(code), stamp: 1, modified: 0, source: 0, now: NOW };
+    let new = NewScript {
+        path: path.as_bytes(),
+        variant: 1,
+        code: Some(code),
+        stamp: 1,
+        description: Default::default(),
+        source: 0,
+        now: NOW,
+    };
     writer.publish(new).map(drop)
 }
 

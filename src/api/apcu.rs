@@ -13,7 +13,7 @@ pub const FUNCTIONS: &[Function] = &[
     ("apcu_clear_cache(): bool", handler!(|_| Ok(clear()))),
     (
         "apcu_cache_info(bool $limited = false): array|false",
-        handler!(|call| apcu_info::cache_info(call.bool(0, false)?)),
+        handler!(|call| apcu_info::cache_info(call.bool(0, false)?, None)),
     ),
     ("apcu_key_info(string $key): ?array", handler!(apcu_info::key_info)),
     ("apcu_sma_info(bool $limited = false): array|false", handler!(apcu_info::sma_info)),

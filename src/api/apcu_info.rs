@@ -1,6 +1,5 @@
 //! APCu's info arrays, field for field and type for type.
 
-use crate::settings::TTL;
 use crate::user_cache::{self, List, Search, Walk, to_unix, with_worker};
 use crate::zend::module::InfoTable;
 use crate::zend::{ArrayBuilder, Call, Outcome, Zval, bailout, error, serialize};
@@ -32,7 +31,12 @@ pub fn key_info(call: &Call) -> Outcome {
     }))
 }
 
-fn entries(list: List) -> Outcome<ArrayBuilder> {
+/// What APC's info array has besides APCu's.
+pub fn with_legacy_fields(info: ArrayBuilder) -> ArrayBuilder {
+    info.with("file_upload_progress", 1i64).with("locking_type", "lock-free reads")
+}
+
+fn entries(list: List, legacy_type: Option<&str>) -> Outcome<ArrayBuilder> {
     let mut items = ArrayBuilder::new();
     Walk::all(Search::All, list, |key, entry| {
         let item = ArrayBuilder::new()
@@ -45,12 +49,13 @@ fn entries(list: List) -> Outcome<ArrayBuilder> {
             .with("access_time", to_unix(entry.accessed))
             .with("ref_count", users(entry))
             .with("mem_size", entry.size);
-        items.push(item);
+        items.push(legacy_type.into_iter().fold(item, |item, kind| item.with("type", kind)));
     })?;
     Ok(items)
 }
 
-pub fn cache_info(limited: bool) -> Outcome {
+/// With a `legacy_type`, it has APC's further fields.
+pub fn cache_info(limited: bool, legacy_type: Option<&str>) -> Outcome {
     let Some(stats) = user_cache::stats() else {
         error::warn("No APC info available.  Perhaps APC is not enabled? Check apc.enabled in your ini file");
         return Ok(Zval::FALSE);
@@ -58,7 +63,7 @@ pub fn cache_info(limited: bool) -> Outcome {
     // The cache is never wiped, swept as a whole or compacted, which is what the three zeros count.
     let info = ArrayBuilder::new()
         .with("num_slots", stats.chains)
-        .with("ttl", TTL.number())
+        .with("ttl", user_cache::idle_limit())
         .with("num_hits", stats.hits as f64)
         .with("num_misses", stats.misses as f64)
         .with("num_inserts", stats.inserts as f64)
@@ -69,6 +74,7 @@ pub fn cache_info(limited: bool) -> Outcome {
         .with("start_time", to_unix(stats.started))
         .with("mem_size", stats.used as f64)
         .with("memory_type", "mmap");
+    let info = if legacy_type.is_some() { with_legacy_fields(info) } else { info };
     if limited {
         return Ok(info.into());
     }
@@ -77,7 +83,9 @@ pub fn cache_info(limited: bool) -> Outcome {
         let in_use = (0..).zip(&*lines).filter(|&(_, &entries)| entries > 0);
         in_use.for_each(|(line, &entries)| distribution.set_index(line, u32::from(entries)));
     });
-    let info = info.with("cache_list", entries(List::Active)?).with("deleted_list", entries(List::Deleted)?);
+    let info = info
+        .with("cache_list", entries(List::Active, legacy_type)?)
+        .with("deleted_list", entries(List::Deleted, legacy_type)?);
     Ok(info.with("slot_distribution", distribution).into())
 }
 

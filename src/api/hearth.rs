@@ -1,5 +1,6 @@
 //! Hearth's own module: its version, settings and functions.
 
+use super::inspect;
 use crate::handler;
 use crate::script_cache::{self, Role};
 use crate::settings::{self, GC_TTL};
@@ -14,6 +15,13 @@ use std::ffi::CStr;
 const FUNCTIONS: &[Function] = &[
     ("hearth_status(): array", handler!(|_| Ok(status()))),
     ("hearth_touch(string $key, int $ttl): bool", handler!(touch)),
+    (
+        "hearth_entries(string $containing = \"\", string $order = \"key\", int $offset = 0, int $limit = 50): array",
+        handler!(inspect::entries),
+    ),
+    ("hearth_prefixes(string $under = \"\", int $limit = 20): array", handler!(inspect::prefixes)),
+    ("hearth_inspect(string $key): ?array", handler!(inspect::value)),
+    ("hearth_memory_map(int $cells = 256): ?array", handler!(inspect::memory_map)),
 ];
 
 pub struct Hearth;
@@ -86,6 +94,7 @@ fn user_figures(mut report: impl FnMut(&str, u64)) {
         ("misses", stats.misses),
         ("stores", stats.inserts),
         ("refused_stores", stats.refused),
+        ("found_full", stats.found_full),
         ("evicted_cold", stats.evicted),
         ("evicted_idle", stats.idled),
         ("expired", stats.expired),

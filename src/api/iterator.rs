@@ -2,13 +2,15 @@
 
 use super::apcu::delete_key;
 use super::apcu_info::{deletion_time, users};
+use super::{apc, apc_info};
 use crate::handler;
+use crate::script_cache::{self, Listed};
 use crate::user_cache::{self, List, Search, Walk, to_unix};
 use crate::zend::class::{self, Class, Payload};
 use crate::zend::module::Module;
 use crate::zend::signature::Function;
 use crate::zend::zval::ValueCell;
-use crate::zend::{ArrayBuilder, Call, Outcome, View, ZStr, Zval, error, pcre};
+use crate::zend::{ArrayBuilder, Call, Outcome, OwnedStr, View, ZStr, Zval, bailout, error, pcre};
 use hearth_core::cache::Metadata;
 use std::cell::Cell;
 
@@ -18,7 +20,7 @@ const LIST_DELETED: i64 = 2;
 const DEFAULT_CHUNK: usize = 100;
 
 /// The constant and the field of each bit of the format, from the lowest up.
-const FIELDS: [(&str, &str); 11] = [
+const FIELDS: [(&str, &str); 15] = [
     ("APC_ITER_TYPE", "type"),
     ("APC_ITER_KEY", "key"),
     ("APC_ITER_VALUE", "value"),
@@ -30,12 +32,18 @@ const FIELDS: [(&str, &str); 11] = [
     ("APC_ITER_REFCOUNT", "ref_count"),
     ("APC_ITER_MEM_SIZE", "mem_size"),
     ("APC_ITER_TTL", "ttl"),
+    ("APC_ITER_FILENAME", "filename"),
+    ("APC_ITER_DEVICE", "device"),
+    ("APC_ITER_INODE", "inode"),
+    ("APC_ITER_MD5", "md5"),
 ];
+/// The rest are for scripts.
+const USER_FIELDS: usize = 11;
 
 const METHODS: &[Function] = &[
     (
         "__construct($search = null, int $format = APC_ITER_ALL, int $chunk_size = 0, int $list = APC_LIST_ACTIVE)",
-        handler!(|call| construct(call, 0)),
+        handler!(|call| construct(call, 0, false)),
     ),
     ("rewind(): void", handler!(|call| initialised(call.this())?.rewind())),
     ("next(): void", handler!(|call| initialised(call.this())?.next())),
@@ -51,13 +59,27 @@ pub fn register(module: Module) {
     class::register_iterator::<Iterator>(c"APCUIterator", METHODS);
     module.register_constant("APC_LIST_ACTIVE", LIST_ACTIVE);
     module.register_constant("APC_LIST_DELETED", LIST_DELETED);
-    FIELDS.iter().zip(0..).for_each(|((constant, _), bit)| module.register_constant(constant, 1 << bit));
+    FIELDS[..USER_FIELDS].iter().zip(0..).for_each(|((constant, _), bit)| module.register_constant(constant, 1 << bit));
     module.register_constant("APC_ITER_NONE", 0);
     module.register_constant("APC_ITER_ALL", ALL);
 }
 
+const LEGACY_METHODS: &[Function] = &[(
+    "__construct(string $cache, $search = null, int $format = APC_ITER_ALL, int $chunk_size = 100, int $list = APC_LIST_ACTIVE)",
+    handler!(|call| construct(call, 1, !apc::is_user(call.string(0)?.bytes()))),
+)];
+
+/// APC's `APCIterator`, whose first argument chooses the cache.
+pub fn register_legacy(module: Module) {
+    class::register_subclass::<Iterator>(c"APCIterator", LEGACY_METHODS);
+    let bits = FIELDS.iter().zip(0..).skip(USER_FIELDS);
+    bits.for_each(|((constant, _), bit)| module.register_constant(constant, 1 << bit));
+}
+
 #[derive(Clone, Copy)]
 struct Options {
+    /// Whether it lists scripts instead of user entries.
+    files: bool,
     format: i64,
     chunk: usize,
     list: List,
@@ -95,7 +117,7 @@ impl Payload for Iterator {
 }
 
 /// `first` is the position of `$search` among the arguments.
-fn construct(call: &Call, first: u32) -> Outcome {
+fn construct(call: &Call, first: u32, files: bool) -> Outcome {
     let (format, chunk, list) = (call.int(first + 1, ALL)?, call.int(first + 2, 0)?, call.int(first + 3, LIST_ACTIVE)?);
     let Ok(chunk) = usize::try_from(chunk) else { error::fatal("APCUIterator chunk size must be 0 or greater") };
     let Some(this) = class::payload::<Iterator>(call.this()).filter(|_| user_cache::is_enabled()) else {
@@ -125,9 +147,10 @@ fn construct(call: &Call, first: u32) -> Outcome {
         }
         _ => Zval::NULL,
     });
-    this.options.set(Some(Options { format, chunk: if chunk == 0 { DEFAULT_CHUNK } else { chunk }, list }));
+    let options = Options { files, format, chunk: if chunk == 0 { DEFAULT_CHUNK } else { chunk }, list };
+    this.options.set(Some(options));
     this.totals.set(None);
-    Ready(this, Options { format, chunk, list }).rewind()
+    Ready(this, options).rewind()
 }
 
 /// An iterator whose constructor has run.
@@ -145,9 +168,11 @@ pub fn delete_matches(object: &Zval) -> Outcome {
         error::fatal("apc_delete object argument must be instance of APCUIterator.");
     }
     let iterator = initialised(object)?;
-    // A deleted entry's key may have a new entry by now.
-    if iterator.1.list == List::Active {
-        iterator.with_search(|search| Walk::all(search, List::Active, |key, _| _ = delete_key(key)))?;
+    match (iterator.1.list, iterator.1.files) {
+        // A deleted entry's key may have a new entry by now.
+        (List::Deleted, _) => {}
+        (_, true) => iterator.each_script(|path, _| _ = apc::forget(path)),
+        (_, false) => iterator.with_search(|search| Walk::all(search, List::Active, |key, _| _ = delete_key(key)))?,
     }
     Ok(true.into())
 }
@@ -187,15 +212,19 @@ impl Ready<'_> {
             if walk.is_finished {
                 return Ok(false);
             }
-            let stepped = self.with_search(|search| {
-                walk.step(search, self.1.list, self.1.chunk, |key, entry| {
-                    if let Some(item) = self.item(key, entry) {
-                        let chunk = chunk.get_or_insert_with(ArrayBuilder::new);
-                        chunk.push(key);
-                        chunk.push(item);
-                    }
-                })
-            });
+            let mut add = |key: &ZStr, item: ArrayBuilder| {
+                let chunk = chunk.get_or_insert_with(ArrayBuilder::new);
+                chunk.push(key);
+                chunk.push(item);
+            };
+            let stepped = if self.1.files {
+                walk.is_finished = true;
+                self.each_script(|path, script| add(path, self.script_item(path, script)));
+                Ok(())
+            } else {
+                let visit = |key: &ZStr, entry| self.item(key, entry).into_iter().for_each(|item| add(key, item));
+                self.with_search(|search| walk.step(search, self.1.list, self.1.chunk, visit))
+            };
             self.0.walk.set(walk);
             self.0.position.set(0);
             self.0.chunk.set(chunk.map_or(Zval::NULL, Zval::from));
@@ -209,13 +238,46 @@ impl Ready<'_> {
         self.in_chunk(offset).ok_or_else(|| error::throw(format_args!("Cannot call {method}() on invalid iterator")))
     }
 
+    fn fields(self, count: usize) -> impl std::iter::Iterator<Item = &'static str> {
+        let format = self.1.format;
+        FIELDS[..count].iter().zip(0..).filter(move |(_, bit)| format & 1 << bit != 0).map(|(&(_, field), _)| field)
+    }
+
+    fn each_script(self, mut visit: impl FnMut(&ZStr, &Listed)) {
+        bailout::holding(script_cache::list(), |scripts| {
+            for script in scripts.iter().filter(|_| self.1.list == List::Active) {
+                OwnedStr::new(&script.path)
+                    .spend(|path| self.with_search(|search| search.matches(path)).then(|| visit(path, script)));
+            }
+        });
+    }
+
+    fn script_item(self, path: &ZStr, script: &Listed) -> ArrayBuilder {
+        let value = |field| {
+            Some(match field {
+                "type" => "file".into(),
+                "key" | "filename" => path.into(),
+                "num_hits" => script.hits.into(),
+                "mtime" => script.file.modified.into(),
+                "creation_time" => script.created.into(),
+                "access_time" => script.last_used.into(),
+                "deletion_time" | "ref_count" => Zval::from(0i64),
+                "mem_size" => script.size.into(),
+                "device" => script.file.device.into(),
+                "inode" => script.file.inode.into(),
+                "md5" => apc_info::md5(script)?[..].into(),
+                _ => return None,
+            })
+        };
+        let fields = self.fields(FIELDS.len()).filter_map(|field| Some((field, value(field)?)));
+        fields.fold(ArrayBuilder::new(), |item, (field, value)| item.with(field, value))
+    }
+
     /// `None` if the value is wanted and the entry has gone since it was listed.
     fn item(self, key: &ZStr, entry: Metadata) -> Option<ArrayBuilder> {
         let mut item = ArrayBuilder::new();
-        for (_, field) in
-            FIELDS.iter().zip(0..).filter(|(_, bit)| self.1.format & 1 << bit != 0).map(|(field, _)| field)
-        {
-            let value = match *field {
+        for field in self.fields(USER_FIELDS) {
+            let value = match field {
                 "type" => "user".into(),
                 "key" => key.into(),
                 "value" if self.1.list == List::Deleted => Zval::NULL,
@@ -240,11 +302,15 @@ impl Ready<'_> {
     fn totals(self) -> Outcome<Totals> {
         let mut totals = self.0.totals.get().unwrap_or_default();
         if self.0.totals.get().is_none() {
-            let add = |_: &ZStr, entry: Metadata| {
-                totals =
-                    Totals { count: totals.count + 1, hits: totals.hits + entry.hits, size: totals.size + entry.size };
+            let mut add = |hits: u64, size: usize| {
+                totals = Totals { count: totals.count + 1, hits: totals.hits + hits, size: totals.size + size };
             };
-            self.with_search(|search| Walk::all(search, List::Active, add))?;
+            match self.1.files {
+                true => self.each_script(|_, script| add(script.hits, script.size)),
+                false => {
+                    self.with_search(|search| Walk::all(search, List::Active, |_, entry| add(entry.hits, entry.size)))?
+                }
+            }
             self.0.totals.set(Some(totals));
         }
         Ok(totals)

@@ -1,7 +1,10 @@
 //! What PHP code sees: thin faces on the two caches.
 
+pub mod apc;
+mod apc_info;
 pub mod apcu;
 pub mod apcu_info;
 pub mod hearth;
+mod inspect;
 pub mod iterator;
 pub mod opcache;

@@ -7,9 +7,8 @@ use crate::zend::call::Handler;
 use crate::zend::module::{self, Definition, InfoTable, Module};
 use crate::zend::signature::{Function, name_of};
 use crate::zend::{ArrayBuilder, Call, LocalCell, Outcome, OwnedStr, Zval, bailout, date, error, ini, request};
-use hearth_core::code::{Cause, CodeSpace, Count, Generation};
+use hearth_core::code::{Cause, CodeSpace, Count};
 use std::ffi::CStr;
-use std::sync::atomic::Ordering::Relaxed;
 
 const FUNCTIONS: &[Function] = &[
     ("opcache_reset(): bool", handler!(|_| restricted(|| Ok(script_cache::reset().into())))),
@@ -167,33 +166,9 @@ fn status_of(space: &CodeSpace, with_scripts: bool) -> ArrayBuilder {
     status.with("jit", jit)
 }
 
-/// A cached script's figures, copied out of its generation.
-pub struct Listed {
-    pub path: Vec<u8>,
-    pub hits: u64,
-    pub size: usize,
-    pub last_used: u32,
-    pub modified: u32,
-}
-
-pub fn list_scripts() -> Vec<Listed> {
-    let list = |current: Generation| {
-        let cached = current.scripts().filter(|script| script.is_valid() && script.code().is_some());
-        let listed = cached.map(|script| Listed {
-            path: current.path_of(script).to_vec(),
-            hits: script.hits.load(Relaxed),
-            size: script.size(),
-            last_used: script.last_used.load(Relaxed),
-            modified: script.modified.load(Relaxed),
-        });
-        listed.collect()
-    };
-    script_cache::with_current(list).unwrap_or_default()
-}
-
 fn scripts() -> ArrayBuilder {
     let mut scripts = ArrayBuilder::new();
-    bailout::holding((list_scripts(), String::new()), |(listed, date)| {
+    bailout::holding((script_cache::list(), String::new()), |(listed, date)| {
         for script in listed.iter().rev() {
             *date = date::asctime(script.last_used);
             let mut item = ArrayBuilder::new()
@@ -203,7 +178,7 @@ fn scripts() -> ArrayBuilder {
                 .with("last_used", &date[..])
                 .with("last_used_timestamp", script.last_used);
             if script_cache::validates() {
-                item.add("timestamp", script.modified);
+                item.add("timestamp", script.file.modified);
             }
             OwnedStr::new(&script.path).spend(|path| scripts.set(path, item));
         }

@@ -2,11 +2,12 @@
 
 use super::state;
 use super::store::Candidate;
-use super::{file, lookup};
+use super::{file, freshness, lookup};
 use crate::zend::script::{FileHandle, hooks};
 use crate::zend::{ZStr, bailout};
 use hearth_core::clock::unix_now;
-use hearth_core::code::{Count, Generation, Script};
+use hearth_core::code::{Count, Description, Generation, Script};
+use std::sync::atomic::Ordering::Relaxed;
 
 pub fn reset() -> bool {
     state::is_active() && state::with_current(|current| current.reset(unix_now())).is_some()
@@ -45,7 +46,7 @@ pub fn is_cached(name: &ZStr) -> bool {
         || hooks::resolve_uncached(name).is_some_and(|path| {
             path.spend(|path| {
                 let is_fresh = |script: &Script| {
-                    !lookup::validates() || !path.bytes().starts_with(b"/") || file::is_unchanged(script, path)
+                    !freshness::validates() || !path.bytes().starts_with(b"/") || file::is_unchanged(script, path)
                 };
                 let has_it = |current: Generation| {
                     current
@@ -78,4 +79,31 @@ pub fn compile(name: &ZStr) -> Result<bool, ()> {
         })
         .ok_or(())
     })
+}
+
+/// A cached script's figures, copied out of its generation.
+pub struct Listed {
+    pub path: Vec<u8>,
+    pub hits: u64,
+    pub size: usize,
+    pub created: u32,
+    pub last_used: u32,
+    pub file: Description,
+}
+
+/// Newest first.
+pub fn list() -> Vec<Listed> {
+    let list = |current: Generation| {
+        let cached = current.scripts().filter(|script| script.is_valid() && script.code().is_some());
+        let listed = cached.map(|script| Listed {
+            path: current.path_of(script).to_vec(),
+            hits: script.hits.load(Relaxed),
+            size: script.size(),
+            created: script.created.load(Relaxed),
+            last_used: script.last_used.load(Relaxed),
+            file: script.description(),
+        });
+        listed.collect()
+    };
+    state::with_current(list).unwrap_or_default()
 }

@@ -1,7 +1,7 @@
 //! Files that the configuration keeps out of the cache.
 
 use super::log::{self, Level};
-use crate::settings::{BLACKLIST_FILENAME, MAX_FILE_SIZE};
+use crate::settings::{APC_MAX_FILE_SIZE, BLACKLIST_FILENAME, MAX_FILE_SIZE};
 use crate::zend::{Local, error};
 use regex::bytes::RegexSet;
 use std::path::{Component, Path, PathBuf};
@@ -14,7 +14,8 @@ pub fn blacklist() -> Vec<String> {
 }
 
 pub fn excludes(path: &[u8], size: i64) -> bool {
-    (MAX_FILE_SIZE.is_on() && size > MAX_FILE_SIZE.number())
+    let limit = MAX_FILE_SIZE.or(&APC_MAX_FILE_SIZE);
+    (limit.is_on() && size > limit.number())
         || BLACKLIST.with(|list| list.as_ref().is_some_and(|(_, patterns)| patterns.is_match(path))) == Some(true)
 }
 

@@ -2,7 +2,7 @@
 
 use crate::zend::ZStr;
 use crate::zend::script::{Source, environment};
-use hearth_core::code::Script;
+use hearth_core::code::{Description, Script};
 use std::ffi::{CString, OsStr};
 use std::hash::Hash;
 use std::os::unix::ffi::{OsStrExt, OsStringExt};
@@ -21,7 +21,7 @@ pub fn digest(value: impl Hash) -> u64 {
 #[derive(Clone, Copy)]
 pub struct Version {
     pub stamp: u64,
-    pub modified: i64,
+    pub description: Description,
     pub size: i64,
     /// Changed so lately that it could change again under the same stamp.
     pub is_settling: bool,
@@ -64,7 +64,7 @@ impl Version {
         };
         Some(Self {
             stamp: member.map_or(stamp(&file), |member| digest((stamp(&file), member))),
-            modified: file.st_mtime,
+            description: Description { device: file.st_dev, inode: file.st_ino, modified: file.st_mtime, md5: 0 },
             size: member.map_or(file.st_size, |(size, _)| size),
             is_settling: is_settling(&file),
             is_plain_file: member.is_none(),

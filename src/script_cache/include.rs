@@ -5,7 +5,7 @@
 
 use super::cached::{self, Cached};
 use super::state::{self, Request};
-use super::{lookup, store};
+use super::{filters, freshness, lookup, store};
 use crate::settings::DUPS_FIX;
 use crate::zend::script::hooks::{self, Hooks};
 use crate::zend::script::{FileHandle, OpArray, environment};
@@ -16,8 +16,20 @@ use hearth_core::code::Count;
 /// A hit on its way through the steps. Its path, the very string, is what the next step is given.
 static PENDING: LocalCell<Option<Cached>> = LocalCell::new(None);
 
+/// What the filters said of the name that a `_once` form was given. The later steps see only its real path.
+static ADMITTED_ONCE: LocalCell<bool> = LocalCell::new(true);
+
+/// Opening a file resolves its path once more, which is not a new include.
+static OPENING: LocalCell<bool> = LocalCell::new(false);
+
 pub fn forget_pending() {
     PENDING.set(None);
+    OPENING.set(false);
+}
+
+#[inline]
+fn is_admitted(handle: &FileHandle) -> bool {
+    if environment::is_including_once() { ADMITTED_ONCE.get() } else { handle.name().is_some_and(filters::admit) }
 }
 
 #[inline]
@@ -44,9 +56,13 @@ pub struct ScriptHooks;
 
 impl Hooks for ScriptHooks {
     fn resolve(name: &ZStr) -> Option<OwnedStr> {
-        let Some(request) = state::active().filter(|_| environment::is_including_once()) else {
+        let Some(request) = state::active().filter(|_| environment::is_including_once() && !OPENING.get()) else {
             return hooks::resolve_uncached(name);
         };
+        ADMITTED_ONCE.set(filters::admit(name));
+        if !ADMITTED_ONCE.get() {
+            return hooks::resolve_uncached(name);
+        }
         let found =
             lookup::unchecked(request, name).and_then(|(key, cached)| match environment::is_included(cached.path()) {
                 // Its code will not run again, so only where the name leads could matter.
@@ -56,6 +72,7 @@ impl Hooks for ScriptHooks {
         let cached = match found {
             Some(cached) => cached,
             None => {
+                freshness::forget_moved_symlinks(name);
                 let path = hooks::resolve_uncached(name)?;
                 let is_other_name = path.bytes() != name.bytes();
                 let Some(cached) = is_other_name.then(|| lookup::by_name(request, &path)).flatten() else {
@@ -73,10 +90,19 @@ impl Hooks for ScriptHooks {
     fn open(handle: &FileHandle) -> bool {
         let cached = match pending_for(handle.name()) {
             Some(cached) => Some(cached).filter(|_| environment::is_including_once()),
-            None if handle.is_entry_script() => state::active().and_then(|request| look_up(request, handle)),
+            None if handle.is_entry_script() && is_admitted(handle) => {
+                state::active().and_then(|request| look_up(request, handle))
+            }
             None => None,
         };
-        let Some(cached) = cached else { return hooks::open_uncached(handle) };
+        let Some(cached) = cached else {
+            let outer = OPENING.replace(
+                environment::is_including_once() && handle.name().is_some_and(|name| name.bytes().starts_with(b"/")),
+            );
+            let is_open = hooks::open_uncached(handle);
+            OPENING.set(outer);
+            return is_open;
+        };
         handle.pretend_open(cached.path().share());
         PENDING.set(Some(cached));
         true
@@ -87,6 +113,10 @@ impl Hooks for ScriptHooks {
         let Some(request) = state::active() else { return hooks::compile_uncached(handle) };
         if let Some(cached) = pending {
             return Some(serve(request, cached));
+        }
+        if !is_admitted(handle) {
+            state::count(Count::Excluded);
+            return hooks::compile_uncached(handle);
         }
         if let Some(cached) = (!handle.is_open()).then(|| look_up(request, handle)).flatten() {
             environment::note_included(cached.path());

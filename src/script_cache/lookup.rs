@@ -2,34 +2,15 @@
 
 use super::cached::Cached;
 use super::file::{self, digest};
+use super::freshness;
 use super::log::{self, Level};
 use super::state::Request;
 use crate::settings::*;
 use crate::zend::script::{environment, hooks};
-use crate::zend::{OwnedStr, ZStr, bailout};
+use crate::zend::{OwnedStr, ZStr};
 use hearth_core::clock::unix_now;
 use hearth_core::code::{Key, Script};
 use std::sync::atomic::Ordering::Relaxed;
-
-/// Whether the settings ask for files to be checked for changes.
-#[inline]
-pub fn validates() -> bool {
-    VALIDATE_TIMESTAMPS.or(&STAT).is_on()
-}
-
-/// A request that outlives its generation hears of no invalidation, so it checks every file.
-#[inline]
-pub fn must_validate(request: Request) -> bool {
-    validates() || !request.generation.is_current()
-}
-
-#[inline]
-fn is_due(request: Request, key: &Key, now: u32) -> bool {
-    let interval =
-        if STAT.is_set() && STAT.is_on() && !REVALIDATE_FREQ.is_set() { 0 } else { REVALIDATE_FREQ.number() };
-    !request.generation.is_current()
-        || (validates() && i64::from(now.wrapping_sub(key.checked.load(Relaxed))) >= interval)
-}
 
 /// Lends the key for a name as it was written, unless it has to be resolved every time.
 #[inline]
@@ -37,6 +18,7 @@ fn with_key<T>(name: &ZStr, body: impl FnOnce(&[u8]) -> Option<T>) -> Option<T> 
     match name.bytes() {
         absolute @ [b'/', ..] => body(absolute),
         url if url.contains(&b':') || url.contains(&0) => None,
+        _ if !CANONICALIZE.is_on() => None,
         relative if !USE_CWD.is_on() => body(relative),
         relative => {
             let key = environment::with_search_path(|[directory, include_path, script]| {
@@ -62,46 +44,32 @@ pub fn unchecked(request: Request, name: &ZStr) -> Option<(&'static Key, Cached)
 
 #[inline]
 pub fn check(request: Request, name: &ZStr, key: &Key, cached: Cached) -> Option<Cached> {
-    let now = unix_now();
-    leads_to(request, name, key, cached).then_some(())?;
-    if is_due(request, key, now) {
-        unchanged(cached)?;
-        if key.checked.load(Relaxed) != now {
-            key.checked.store(now, Relaxed);
-        }
-    }
-    allowed(cached)
+    let holds = match freshness::is_due(request, key) {
+        true => freshness::is_fresh(request, name, key, cached),
+        false => !REVALIDATE_PATH.is_on() || freshness::resolves_to(name, cached),
+    };
+    holds.then(|| allowed(cached))?
 }
 
-/// Whether `name` may still be taken to mean this script's file.
+/// Whether `name` may still be taken to mean this script's file, whatever has become of its text.
 #[inline]
 pub fn leads_to(request: Request, name: &ZStr, key: &Key, cached: Cached) -> bool {
-    let is_its_path = |path: &ZStr| path.bytes() == cached.path().bytes();
-    !(REVALIDATE_PATH.is_on() || is_due(request, key, unix_now()))
-        || is_its_path(name)
-        || hooks::resolve_uncached(name).is_some_and(|path| path.spend(is_its_path))
+    !(REVALIDATE_PATH.is_on() || freshness::is_due(request, key)) || freshness::resolves_to(name, cached)
 }
 
 fn unchanged(cached: Cached) -> Option<Cached> {
-    // The script is not invalidated here: a worker that cannot see the file would take it from those that can.
     file::is_unchanged(cached.script, cached.path()).then_some(cached)
 }
 
 /// The script that the request asked for. With validation on, its file and its symlinks are checked every time.
 pub fn entry_script(request: Request, name: &ZStr) -> Option<Cached> {
-    if !validates() || !name.bytes().starts_with(b"/") {
+    if !freshness::validates() || !name.bytes().starts_with(b"/") {
         return by_name(request, name);
     }
     let at = |path: &ZStr| unchecked(request, path).filter(|(_, cached)| cached.path().bytes() == path.bytes());
     at(name).and_then(|(_, cached)| allowed(unchanged(cached)?)).or_else(|| {
-        bailout::holding(file::real_path(name.bytes())?, |path| OwnedStr::new(path)).spend(|path| {
-            if hooks::resolve_uncached(name)
-                .is_none_or(|remembered| remembered.spend(|old| old.bytes() != path.bytes()))
-            {
-                environment::clear_realpath_cache();
-            }
-            allowed(unchanged(at(path)?.1)?)
-        })
+        freshness::forget_moved_symlinks(name);
+        hooks::resolve_uncached(name)?.spend(|path| allowed(unchanged(at(path)?.1)?))
     })
 }
 

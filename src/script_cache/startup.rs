@@ -1,6 +1,6 @@
 //! Deciding who caches scripts, and creating the space from the settings.
 
-use super::{exclusions, include::ScriptHooks, inheritance, state};
+use super::{exclusions, filters, freshness, include::ScriptHooks, inheritance, state};
 use crate::settings::*;
 use crate::zend::script::{hooks, slots};
 use crate::zend::{LocalCell, error, module, request};
@@ -8,6 +8,8 @@ use hearth_core::clock::unix_now;
 use hearth_core::code::{CodeSpace, Config};
 
 const LEAST_MEMORY: usize = 8 << 20;
+/// When a script of a full cache counts as idle, unless `apc.ttl` says.
+const IDLE_SECONDS: u32 = 120;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Role {
@@ -51,7 +53,7 @@ pub fn start() {
     if MEMORY_CONSUMPTION.size() < size {
         error::warn_at_startup("opcache.memory_consumption must be at least 8 (megabytes). Using \"8\"");
     }
-    let strings = &INTERNED_STRINGS_BUFFER;
+    let strings = INTERNED_STRINGS_BUFFER.or(&SHM_STRINGS_BUFFER);
     let most_strings = (size / 4 * 3).min(2 << 30);
     // The default shrinks without a word, to fit a small cache.
     let strings_size = strings.size().min(if strings.is_set() { most_strings } else { size / 4 });
@@ -61,17 +63,25 @@ pub fn start() {
             "{name} leaves too little of opcache.memory_consumption for code. Using \"{megabytes}\""
         ));
     }
+    // A hint is no limit, so it can only raise the default.
+    let hinted_keys = if MAX_ACCELERATED_FILES.is_set() { 0 } else { 2 * NUM_FILES_HINT.size() };
     let config = Config {
         size,
         strings_size,
         // Every file has a key for its path, and many have more for the names that they are included by.
-        max_keys: MAX_ACCELERATED_FILES.size().next_power_of_two(),
+        max_keys: MAX_ACCELERATED_FILES.size().max(hinted_keys).next_power_of_two(),
+        idle_seconds: if TTL.is_on() { TTL.number() as u32 } else { IDLE_SECONDS },
         max_waste: MAX_WASTED_PERCENTAGE.number() as f64 / 100.0,
         workers: MAX_WORKERS.size(),
         protect: PROTECT_MEMORY.is_on(),
     };
     match CodeSpace::create(config, unix_now()) {
-        Ok(space) => state::open(Box::leak(Box::new(space))),
+        Ok(space) => {
+            if COREDUMP_UNMAP.is_on() {
+                space.omit_from_core_dumps();
+            }
+            state::open(Box::leak(Box::new(space)));
+        }
         Err(cause) => {
             let size = MEMORY_CONSUMPTION.text();
             return error::warn_at_startup(format_args!(
@@ -81,6 +91,8 @@ pub fn start() {
         }
     }
     exclusions::load();
+    filters::load();
+    freshness::start(WATCH_FILES.is_on() && !is_command_line);
     slots::reserve();
     hooks::install::<ScriptHooks>();
     inheritance::install();
@@ -104,5 +116,6 @@ fn warn_of_missing_features() {
 
 /// Returns the space for unmapping. Nothing refers to it any more.
 pub fn stop() -> Option<&'static CodeSpace> {
+    freshness::start(false);
     state::close()
 }

@@ -94,8 +94,13 @@ impl Request {
     #[inline]
     pub fn variant(self) -> u64 {
         let encodings = if environment::converts_encodings() { encodings() } else { 0 };
-        self.pool ^ environment::compiler_state() ^ encodings
+        self.pool ^ environment::compiler_state() ^ encodings ^ u64::from(optimization_level() == 0) << 31
     }
+}
+
+#[inline]
+pub(super) fn optimization_level() -> i64 {
+    if OPTIMIZATION_LEVEL.or(&OPTIMIZATION).is_on() { OPTIMIZATION_LEVEL.number() } else { 0 }
 }
 
 #[cold]

@@ -5,12 +5,12 @@ use super::copy::{self, Failure};
 use super::file::{self, Version, digest};
 use super::log::{self, Level};
 use super::state::{self, Request};
-use super::{exclusions, include, lookup};
+use super::{exclusions, freshness, include, lookup};
 use crate::settings::*;
 use crate::zend::script::{CompileOptions, FileHandle, LocalUnit, OpArray, Unit, hooks};
 use crate::zend::{ZStr, bailout};
 use hearth_core::clock::unix_now;
-use hearth_core::code::{Count, Full, Generation, NewScript, Script};
+use hearth_core::code::{Claim, Count, Description, Full, Generation, NewScript, Script};
 
 /// A script that does not fit while this much is free is passed over, and smaller ones are still taken.
 const USEFUL_ROOM: usize = 256 << 10;
@@ -60,13 +60,13 @@ impl<'h> Candidate<'h> {
 
     /// It may still be being written.
     pub fn is_too_new(self) -> bool {
-        let protection = FILE_UPDATE_PROTECTION.number();
-        protection > 0 && self.version.modified > i64::from(unix_now()) - protection
+        let protection = FILE_UPDATE_PROTECTION.or(&APC_FILE_UPDATE_PROTECTION).number();
+        protection > 0 && self.version.description.modified > i64::from(unix_now()) - protection
     }
 
     pub fn compile(self) -> Option<LocalUnit> {
         let options = CompileOptions {
-            optimization_level: OPTIMIZATION_LEVEL.number(),
+            optimization_level: state::optimization_level(),
             debug_level: OPT_DEBUG_LEVEL.number(),
             record_warnings: RECORD_WARNINGS.is_on(),
         };
@@ -86,8 +86,10 @@ impl<'h> Candidate<'h> {
     fn store<'s>(self, generation: Generation<'s>, unit: &Unit) -> Option<&'s Script> {
         let (path, version, now) = (self.path.bytes(), self.version, unix_now());
         let source = self.handle.text().filter(|_| version.is_settling && version.is_plain_file).map_or(0, digest);
-        let modified = version.modified as u32;
-        let new = |code| NewScript { path, variant: self.variant, code, stamp: version.stamp, modified, source, now };
+        let md5 = self.handle.text().filter(|_| FILE_MD5.is_on()).map_or(0, crate::zend::string::md5);
+        let description = Description { md5, ..version.description };
+        let new =
+            |code| NewScript { path, variant: self.variant, code, stamp: version.stamp, description, source, now };
 
         let mut writer = generation.fullness().is_none().then(|| generation.writer())??;
         if let Some(theirs) = self.find(generation, true) {
@@ -107,7 +109,8 @@ impl<'h> Candidate<'h> {
         }
         drop(writer);
 
-        let shown = path.escape_ascii();
+        let (shown, level) =
+            (path.escape_ascii(), if REPORT_AUTOFILTER.is_on() { Level::Error } else { Level::Warning });
         match result {
             Ok((script, strings_are_full)) => {
                 log::write(Level::Info, format_args!("cached {shown}"));
@@ -121,12 +124,12 @@ impl<'h> Candidate<'h> {
                 return Some(script);
             }
             Err(Failure::Unsupported(what)) => {
-                log::write(Level::Warning, format_args!("{shown} runs uncached: it has {what}"))
+                log::write(level, format_args!("{shown} runs uncached: it has {what}"));
             }
             Err(Failure::Full(full)) if is_hopeless => {
                 if !generation.make_room(full, now) {
                     log::write(
-                        Level::Error,
+                        level,
                         format_args!("{shown} runs uncached: it does not fit. Raise opcache.memory_consumption"),
                     );
                 }
@@ -154,15 +157,29 @@ fn has_room() -> bool {
         == Some(true)
 }
 
+/// `None` leaves the file to other workers, who are not waited for.
+fn claim(candidate: Candidate) -> Option<Claim> {
+    let dice = || digest((std::process::id(), std::time::Instant::now())) % 100;
+    match SLAM_DEFENSE.number() {
+        percent @ 2.. if dice() < percent as u64 => None,
+        _ if !WRITE_LOCK.is_on() => Some(Claim::default()),
+        _ => state::with_tenant(|tenant| tenant.claim(candidate.path.bytes(), candidate.variant))?,
+    }
+}
+
 /// Compiles a file that no name led to.
 #[inline(never)]
 pub fn compile(request: Request, handle: &FileHandle) -> Option<OpArray> {
+    handle.name().filter(|_| !handle.is_open()).inspect(|name| freshness::forget_moved_symlinks(name));
     handle.open().then_some(())?;
     let Some(candidate) = Candidate::new(request, handle).filter(|candidate| !candidate.is_excluded()) else {
         return hooks::compile_uncached(handle);
     };
     let remember_name = |script| handle.name().inspect(|name| lookup::remember_name(request, name, script));
-    let known = candidate.find(request.generation, lookup::must_validate(request));
+    // A name that APC's rules leave uncanonicalized is checked even when others are not.
+    let is_relative = handle.name().is_some_and(|name| !name.bytes().starts_with(b"/"));
+    let validate = freshness::validates() || !request.generation.is_current() || (is_relative && !CANONICALIZE.is_on());
+    let known = candidate.find(request.generation, validate);
     if let Some(cached) =
         known.and_then(|script| Cached::new(request, script)).filter(|&cached| lookup::is_sound(cached))
     {
@@ -176,9 +193,7 @@ pub fn compile(request: Request, handle: &FileHandle) -> Option<OpArray> {
         Some(_) => false,
         None => !candidate.is_too_new() && (has_own_room || has_room()),
     };
-    // Another worker that is compiling it is neither waited for nor imitated.
-    let claim = is_wanted.then(|| state::with_tenant(|tenant| tenant.claim(candidate.path.bytes(), candidate.variant)));
-    let Some(claim) = claim.flatten().flatten() else { return hooks::compile_uncached(handle) };
+    let Some(claim) = is_wanted.then(|| claim(candidate)).flatten() else { return hooks::compile_uncached(handle) };
     let compiled = bailout::catch(|| {
         let unit = candidate.compile()?;
         let script = candidate.store(request.generation, &unit);

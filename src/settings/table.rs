@@ -21,6 +21,8 @@ settings! { OF_HEARTH:
     SCRIPT_CACHE = (c"hearth.script_cache", Some(c"auto"), SYSTEM, Choice(&["auto", "on", "off"]));
     KEEP_PREFIXES = (c"hearth.keep_prefixes", Some(c""), SYSTEM, Text);
     MAX_WORKERS = (c"hearth.max_workers", Some(c"1024"), SYSTEM, Number(1, hearth_core::MAX_WORKERS as i64));
+    APC_COMPAT = (c"hearth.apc_compat", Some(c"1"), SYSTEM, Switch);
+    WATCH_FILES = (c"hearth.watch_files", Some(c"1"), SYSTEM, Switch);
     PROTECT_VALUES = (c"hearth.protect_values", Some(c"0"), SYSTEM, Switch);
 }
 
@@ -37,7 +39,37 @@ settings! { OF_APCU:
     SLAM_DEFENSE = (c"apc.slam_defense", Some(c"0"), SYSTEM, Number(0, 100));
     PRELOAD_PATH = (c"apc.preload_path", None, SYSTEM, Text);
     MMAP_HUGEPAGE_SIZE = (c"apc.mmap_hugepage_size", Some(c"0"), SYSTEM, ANY);
+    MMAP_FILE_MASK = (c"apc.mmap_file_mask", None, SYSTEM, Text);
+    COREDUMP_UNMAP = (c"apc.coredump_unmap", Some(c"0"), SYSTEM, Switch);
+    USER_ENTRIES_HINT = (c"apc.user_entries_hint", Some(c"4096"), SYSTEM, COUNT);
+    USER_TTL = (c"apc.user_ttl", Some(c"0"), SYSTEM, SECONDS);
+    SMART = (c"apc.smart", Some(c"0"), SYSTEM, Text);
+    EXPUNGE_THRESHOLD = (c"apc.expunge_threshold", Some(c"0.5"), SYSTEM, Text);
+
     STAT = (c"apc.stat", Some(c"1"), SYSTEM, Switch);
+    STAT_CTIME = (c"apc.stat_ctime", Some(c"0"), SYSTEM, Switch);
+    CANONICALIZE = (c"apc.canonicalize", Some(c"1"), SYSTEM, Switch);
+    CACHE_BY_DEFAULT = (c"apc.cache_by_default", Some(c"1"), ANYWHERE, Switch);
+    FILTERS = (c"apc.filters", None, SYSTEM, Text);
+    APC_FILE_UPDATE_PROTECTION = (c"apc.file_update_protection", Some(c"2"), SYSTEM, SECONDS);
+    APC_MAX_FILE_SIZE = (c"apc.max_file_size", Some(c"0"), SYSTEM, COUNT);
+    FILE_MD5 = (c"apc.file_md5", Some(c"0"), SYSTEM, Switch);
+    WRITE_LOCK = (c"apc.write_lock", Some(c"1"), SYSTEM, Switch);
+    REPORT_AUTOFILTER = (c"apc.report_autofilter", Some(c"0"), SYSTEM, Switch);
+    OPTIMIZATION = (c"apc.optimization", Some(c"1"), ANYWHERE, COUNT);
+    SHM_STRINGS_BUFFER = (c"apc.shm_strings_buffer", Some(c"4M"), SYSTEM, Megabytes);
+    NUM_FILES_HINT = (c"apc.num_files_hint", Some(c"1000"), SYSTEM, Number(0, 1_000_000));
+    INCLUDE_ONCE_OVERRIDE = (c"apc.include_once_override", Some(c"0"), SYSTEM, Switch);
+    LOCALCACHE = (c"apc.localcache", Some(c"0"), SYSTEM, Switch);
+    LOCALCACHE_SIZE = (c"apc.localcache.size", Some(c"512"), SYSTEM, COUNT);
+    LAZY_FUNCTIONS = (c"apc.lazy_functions", Some(c"0"), SYSTEM, Switch);
+    LAZY_CLASSES = (c"apc.lazy_classes", Some(c"0"), SYSTEM, Switch);
+
+    RFC1867 = (c"apc.rfc1867", Some(c"0"), SYSTEM, Switch);
+    RFC1867_PREFIX = (c"apc.rfc1867_prefix", Some(c"upload_"), SYSTEM, Text);
+    RFC1867_NAME = (c"apc.rfc1867_name", Some(c"APC_UPLOAD_PROGRESS"), SYSTEM, Text);
+    RFC1867_FREQ = (c"apc.rfc1867_freq", Some(c"0"), SYSTEM, BytesOrPercent);
+    RFC1867_TTL = (c"apc.rfc1867_ttl", Some(c"3600"), SYSTEM, SECONDS);
 }
 
 settings! { OF_OPCACHE:

@@ -48,6 +48,10 @@ type Lookup = for<'w> fn(&'w mut Worker<'static>, &[u8], u32) -> Option<Hit<'w, 
 
 #[inline(never)]
 fn read(key: &[u8], want: Want, lookup: Lookup) -> Option<Zval> {
+    finish(key, take_out(key, want, lookup)?)
+}
+
+fn take_out(key: &[u8], want: Want, lookup: Lookup) -> Option<Result<Loaded, Bailout>> {
     let found = with_worker(|worker, now| {
         let is_guest = worker.is_guest();
         let mut hit = lookup(worker, key, now)?;
@@ -57,7 +61,18 @@ fn read(key: &[u8], want: Want, lookup: Lookup) -> Option<Zval> {
         let loan = (want != Want::Copy).then(|| values::lend(&mut hit)).flatten();
         Some(Ok(loan.map_or_else(|| load(hit, want), |value| Ok(Loaded::Value(value)))))
     })??;
-    finish(key, found.unwrap_or_else(|load_copy| load_copy()))
+    Some(found.unwrap_or_else(|load_copy| load_copy()))
+}
+
+/// Whether a live key's value is in a serializer's form, and that form or else the value. It wakes no object.
+pub fn inspect(key: &[u8]) -> Option<(bool, Zval)> {
+    match take_out(key, Want::Ready, |worker, key, now| worker.peek(key, now))?
+        .unwrap_or_else(|bailout| bailout.resume())
+    {
+        Loaded::Value(value) => Some((false, value)),
+        Loaded::Sealed(sealed) => Some((true, sealed.text()?)),
+        Loaded::Expand(..) | Loaded::Damaged => None,
+    }
 }
 
 #[inline(never)]

@@ -14,6 +14,18 @@ pub enum Search<'s> {
     Keys(&'s ZArray),
 }
 
+impl Search<'_> {
+    pub fn matches(self, key: &ZStr) -> bool {
+        match self {
+            Self::All => true,
+            Self::Pattern(pattern) => pcre::matches(pattern, key),
+            Self::Keys(keys) => {
+                keys.values().any(|wanted| wanted.as_str().is_some_and(|wanted| wanted.bytes() == key.bytes()))
+            }
+        }
+    }
+}
+
 #[derive(Clone, Copy, Default, PartialEq, Eq)]
 pub enum List {
     #[default]
@@ -48,11 +60,8 @@ impl Walk {
                 OwnedStr::new(key).spend(|key| {
                     let matches = match search {
                         Search::Pattern(_) if prefix.is_whole_pattern => key.bytes().starts_with(&prefix.bytes),
-                        Search::Pattern(pattern) => pcre::matches(pattern, key),
-                        Search::Keys(keys) if list == List::Deleted => keys
-                            .values()
-                            .any(|wanted| wanted.as_str().is_some_and(|wanted| wanted.bytes() == key.bytes())),
-                        _ => true,
+                        Search::Keys(_) if list == List::Active => true,
+                        _ => search.matches(key),
                     };
                     if matches {
                         visit(key, metadata);
@@ -95,5 +104,16 @@ impl Walk {
             walk.step(search, list, 1000, &mut visit)?;
         }
         Ok(())
+    }
+}
+
+/// Calls `visit`, which must not call the engine, on every live entry.
+pub fn survey(mut visit: impl FnMut(&[u8], Metadata)) {
+    let (mut cursor, mut listing) = (Cursor::default(), Listing::default());
+    while !cursor.is_finished()
+        && with_worker(|worker, now| worker.scan(&mut cursor, b"", 1000, now, &mut listing)).is_some()
+    {
+        listing.iter().for_each(|(key, metadata)| visit(key, metadata));
+        listing.clear();
     }
 }

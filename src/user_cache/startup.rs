@@ -6,6 +6,9 @@ use crate::values::{self, Serializer};
 use crate::zend::{error, request, serialize};
 use hearth_core::Backing;
 use hearth_core::cache::{Cache, Config};
+use std::hash::{BuildHasher, RandomState};
+use std::os::unix::{ffi::OsStringExt, fs::OpenOptionsExt};
+use std::{ffi::OsString, fs::File, io};
 
 /// For the end of start-up, when every serializer has had the chance to register.
 pub fn start() {
@@ -27,14 +30,17 @@ pub fn start() {
         size,
         backing,
         workers: MAX_WORKERS.size(),
-        entries_hint,
-        idle_seconds: TTL.number() as u32,
+        entries_hint: ENTRIES_HINT.or(&USER_ENTRIES_HINT).size(),
+        idle_seconds: idle_limit() as u32,
         keep_prefixes: prefixes.map(<[u8]>::to_vec).collect(),
         protect: PROTECT_VALUES.is_on(),
         compact: values::compact_image,
     };
     match Cache::create(config) {
         Ok(cache) => {
+            if COREDUMP_UNMAP.is_on() {
+                cache.omit_from_core_dumps();
+            }
             state::open(Box::leak(Box::new(cache)));
             choose_serializer();
             preload::load(&PRELOAD_PATH.text());
@@ -53,7 +59,7 @@ fn backing(size: usize) -> Backing {
         _ if MMAP_HUGEPAGE_SIZE.number() < 0 => {
             error::fatal_at_startup("apc.mmap_hugepage_size must be a positive integer")
         }
-        0 => Backing::Anonymous,
+        0 => backing_file().map_or(Backing::Anonymous, Backing::File),
         page if !page.is_power_of_two() => error::fatal_at_startup("apc.mmap_hugepage_size must be a power of 2"),
         page if !size.is_multiple_of(page) => {
             error::fatal_at_startup("apc.shm_size must be a multiple of apc.mmap_hugepage_size")
@@ -61,6 +67,34 @@ fn backing(size: usize) -> Backing {
         page @ ..0x1_0000 => error::fatal_at_startup(format_args!("Invalid hugepage size: {page}")),
         page => Backing::HugePages(page),
     }
+}
+
+/// The seconds after which an entry without a TTL is first to be evicted. 0 is never.
+pub fn idle_limit() -> i64 {
+    if USER_TTL.is_set() { USER_TTL.number() } else { TTL.number() }
+}
+
+/// The file that `apc.mmap_file_mask` asks for, already unlinked. A shared mapping of /dev/zero is an anonymous one.
+fn backing_file() -> Option<File> {
+    let mask = Some(MMAP_FILE_MASK.text()).filter(|mask| !mask.is_empty() && mask != b"/dev/zero")?;
+    let create = || {
+        let stem = mask.strip_suffix(b"XXXXXX").ok_or_else(|| io::Error::other("it must end in XXXXXX"))?;
+        // POSIX shared memory is a flat directory.
+        let name = stem.rsplit(|&byte| byte == b'/').next().unwrap_or(stem);
+        let stem =
+            if stem.windows(4).any(|part| part == b".shm") { [b"/dev/shm/", name].concat() } else { stem.to_vec() };
+        let suffix = format!("{:06x}", RandomState::new().hash_one(0) >> 40);
+        let path = OsString::from_vec([&stem, suffix.as_bytes()].concat());
+        let file = File::options().read(true).write(true).create_new(true).mode(0o600).open(&path)?;
+        std::fs::remove_file(path).map(|()| file)
+    };
+    let warn = |cause| {
+        let mask = mask.escape_ascii();
+        error::warn_at_startup(format_args!(
+            "apc.mmap_file_mask \"{mask}\" cannot be used: {cause}. Using anonymous memory"
+        ));
+    };
+    create().map_err(warn).ok()
 }
 
 fn choose_serializer() {

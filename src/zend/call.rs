@@ -119,6 +119,18 @@ impl Call {
         }
     }
 
+    pub fn string_or<'c>(&'c self, index: u32, default: &'c [u8]) -> Outcome<&'c [u8]> {
+        if index < self.count { self.string(index).map(ZStr::bytes) } else { Ok(default) }
+    }
+
+    pub fn array(&self, index: u32) -> Outcome<&super::ZArray> {
+        self.value(index).as_array().ok_or_else(|| {
+            // SAFETY: it only reads the argument.
+            unsafe { sys::zend_wrong_parameter_type_error(index + 1, sys::Z_EXPECTED_ARRAY, self.value(index).raw()) };
+            Thrown
+        })
+    }
+
     #[inline(always)]
     pub fn int(&self, index: u32, default: i64) -> Outcome<i64> {
         match self.optional(index).map(Zval::as_int) {
@@ -170,6 +182,19 @@ impl Call {
 
 #[derive(Clone, Copy)]
 pub struct Callable<'c>(&'c Zval);
+
+/// Calls a function by its lowercase name. `None` if there is no such function.
+pub fn call_function(name: &str, arguments: &[Zval]) -> Outcome<Option<Zval>> {
+    let (mut result, none) = (Zval::NULL, ptr::null_mut());
+    // SAFETY: the table's values are functions, and the call only reads its arguments.
+    unsafe {
+        let found = sys::zend_hash_str_find(sys::executor_globals.function_table, name.as_ptr().cast(), name.len());
+        let Some(function) = found.as_ref().map(|found| found.value.func) else { return Ok(None) };
+        let (count, arguments) = (arguments.len() as u32, arguments.as_ptr().cast_mut().cast());
+        sys::zend_call_known_function(function, none, none.cast(), result.raw_mut(), count, arguments, none.cast());
+    }
+    result.spend(|result| check_exception().map(|()| Some(result.share())))
+}
 
 impl Callable<'_> {
     /// It may bail out, throw, or suspend the fiber.

@@ -79,3 +79,11 @@ pub fn silenced<T>(body: impl FnOnce() -> T) -> T {
         result
     }
 }
+
+/// Throws a `ValueError` about an argument, counted from 0.
+#[cold]
+pub fn bad_argument(index: u32, message: impl Display) -> Thrown {
+    // SAFETY: the format matches its one argument.
+    with_text(message, |text| unsafe { sys::zend_argument_value_error(index + 1, c"%s".as_ptr(), text) });
+    Thrown
+}

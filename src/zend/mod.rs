@@ -18,12 +18,14 @@ pub mod local;
 pub mod module;
 pub mod object;
 pub mod pcre;
+pub mod posix_regex;
 pub mod request;
 pub mod script;
 pub mod serialize;
 pub mod signature;
 pub mod string;
 pub mod sys;
+pub mod upload;
 pub mod zval;
 
 pub use array::{ArrayBuilder, ZArray};

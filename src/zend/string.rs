@@ -226,3 +226,14 @@ impl Deref for OwnedStr {
         unsafe { ZStr::from_raw(self.0.as_ptr()) }
     }
 }
+
+pub fn md5(bytes: &[u8]) -> u128 {
+    let (mut context, mut digest) = (std::mem::MaybeUninit::uninit(), [0; 16]);
+    // SAFETY: the context is initialised first, and the digest has 16 bytes.
+    unsafe {
+        sys::PHP_MD5InitArgs(context.as_mut_ptr(), std::ptr::null_mut());
+        sys::PHP_MD5Update(context.as_mut_ptr(), bytes.as_ptr().cast(), bytes.len());
+        sys::PHP_MD5Final(digest.as_mut_ptr(), context.as_mut_ptr());
+    }
+    u128::from_be_bytes(digest)
+}

@@ -5,6 +5,7 @@
 
 use super::entry::{Entry, Form, KEPT, Piece, SCATTERED, Value, body_start};
 use super::heap::{Arena, Block, Class, Transaction, UNIT, units_for};
+use super::slot::Count;
 use super::worker::Worker;
 use super::write::StoreError;
 use std::sync::atomic::{AtomicU32, Ordering::*};
@@ -43,6 +44,7 @@ impl<'c> Worker<'c> {
             Some(draft) => draft,
             None => {
                 self.check_room(body_start(key.len()), bytes)?;
+                self.slot.count(Count::FoundFull);
                 match self.evict_for(shape, body, now) {
                     Some(draft) => draft,
                     None if body >= SCATTER_FROM => return self.scatter(shape, value, now),

@@ -19,11 +19,13 @@ pub enum Count {
     Idled,
     Expired,
     Refused,
+    /// Stores that had to make room.
+    FoundFull,
     Recoveries,
 }
 
 /// Totals by [`Count`]. They outlive the slot's owners.
-pub type Counters = [AtomicU64; 8];
+pub type Counters = [AtomicU64; 9];
 
 shared_struct! {
     /// What writers read of every slot. It changes a few times in a request.

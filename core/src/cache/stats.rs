@@ -16,6 +16,7 @@ pub struct Stats {
     pub misses: u64,
     pub inserts: u64,
     pub refused: u64,
+    pub found_full: u64,
     pub evicted: u64,
     pub idled: u64,
     pub expired: u64,
@@ -66,6 +67,7 @@ impl Cache {
             misses: count(Count::Misses),
             inserts: count(Count::Inserts),
             refused: count(Count::Refused),
+            found_full: count(Count::FoundFull),
             evicted: count(Count::Evicted),
             idled: count(Count::Idled),
             expired: count(Count::Expired),
@@ -86,14 +88,16 @@ impl Cache {
 }
 
 impl Worker<'_> {
-    /// The offset and size of each stretch of free memory, in address order. Arenas that stay locked are left out.
+    /// The offset in the heap and the size of each free stretch, in address order. Arenas that stay locked are left out.
     pub fn free_ranges(&mut self) -> Vec<(usize, usize)> {
         let mut ranges = Vec::new();
         self.impatiently(|worker| {
             for arena in worker.cache.arenas() {
                 worker.transact(arena, |heap| {
                     let blocks = heap.free_blocks().map(|(_, block)| block);
-                    ranges.extend(blocks.map(|block| (block.offset(), worker.cache.entry(block).block.bytes())));
+                    ranges.extend(blocks.map(|block| {
+                        (block.offset() - worker.cache.heap_start, worker.cache.entry(block).block.bytes())
+                    }));
                 });
             }
         });

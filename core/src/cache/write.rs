@@ -116,8 +116,7 @@ impl<'c> Worker<'c> {
     #[inline]
     pub fn increment(&mut self, key: &[u8], step: i64, ttl: i64, now: u32) -> Result<Option<i64>, StoreError> {
         loop {
-            if let Some(sum) = self.update(key, now, |_, entry| change(entry, now, |old| Some(old.wrapping_add(step))))
-            {
+            if let Some(sum) = self.increment_existing(key, step, now) {
                 return Ok(sum);
             }
             match self.store(key, Value::scalar(Form::Int, step as u64), ttl, Mode::Add, now) {
@@ -125,6 +124,12 @@ impl<'c> Worker<'c> {
                 stored => return stored.map(|()| (ttl >= 0).then_some(step)),
             }
         }
+    }
+
+    /// `None` if the key is missing, and `Some(None)` if it is not an integer.
+    #[inline]
+    pub fn increment_existing(&mut self, key: &[u8], step: i64, now: u32) -> Option<Option<i64>> {
+        self.update(key, now, |_, entry| change(entry, now, |old| Some(old.wrapping_add(step))))
     }
 
     pub fn compare_and_swap(&mut self, key: &[u8], old: i64, new: i64, now: u32) -> bool {

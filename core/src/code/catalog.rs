@@ -19,6 +19,8 @@ shared_struct! {
         variant: AtomicU64,
         /// When the name was last found to lead to an unchanged file.
         pub checked: AtomicU32,
+        /// The [`Epoch`](super::Epoch) of that check, if every step of the name was being watched by then. Otherwise 0.
+        pub watched: AtomicU64,
     }
 }
 
@@ -34,13 +36,14 @@ shared_struct! {
         size: AtomicU64,
         /// A digest of the file's identity, size and times.
         pub stamp: AtomicU64,
-        pub modified: AtomicU32,
-        pub last_used: AtomicU32,
         pub hits: AtomicU64,
+        pub last_used: AtomicU32,
+        pub created: AtomicU32,
         /// A digest of the source, while the stamp alone cannot be trusted. Otherwise 0.
         pub source: AtomicU64,
         /// A digest of the last access restriction that was found to allow the file.
         pub allowed_under: AtomicU64,
+        description: [AtomicU64; 5],
     }
 }
 
@@ -60,6 +63,11 @@ impl Script {
         NonNull::new(std::ptr::with_exposed_provenance_mut(self.code.load(Relaxed) as usize))
     }
 
+    pub fn description(&self) -> Description {
+        let [device, inode, modified, high, low] = self.description.each_ref().map(|word| word.load(Relaxed));
+        Description { device, inode, modified: modified as i64, md5: u128::from(high) << 64 | u128::from(low) }
+    }
+
     pub fn size(&self) -> usize {
         self.size.load(Relaxed) as usize
     }
@@ -72,12 +80,22 @@ impl Script {
     }
 }
 
+/// What listings show of a script's file.
+#[derive(Clone, Copy, Default)]
+pub struct Description {
+    pub device: u64,
+    pub inode: u64,
+    pub modified: i64,
+    /// 0 if it was not asked for.
+    pub md5: u128,
+}
+
 pub struct NewScript<'n> {
     pub path: &'n [u8],
     pub variant: u64,
     pub code: Option<NonNull<u8>>,
     pub stamp: u64,
-    pub modified: u32,
+    pub description: Description,
     pub source: u64,
     pub now: u32,
 }
@@ -173,6 +191,7 @@ impl<'s> Writer<'s> {
     pub fn alias(&mut self, name: &[u8], variant: u64, script: &Script, now: u32) -> Result<(), Full> {
         let key = self.provide_key(name, variant)?;
         key.checked.store(now, Relaxed);
+        key.watched.store(0, Relaxed);
         key.script.store(self.offset_of(script), Release);
         Ok(())
     }
@@ -186,7 +205,10 @@ impl<'s> Writer<'s> {
         script.code.store(new.code.map_or(0, |code| code.as_ptr().expose_provenance() as u64), Relaxed);
         script.size.store(self.commit() as u64, Relaxed);
         script.stamp.store(new.stamp, Relaxed);
-        script.modified.store(new.modified, Relaxed);
+        let Description { device, inode, modified, md5 } = new.description;
+        let words = [device, inode, modified as u64, (md5 >> 64) as u64, md5 as u64];
+        script.description.iter().zip(words).for_each(|(cell, word)| cell.store(word, Relaxed));
+        script.created.store(new.now, Relaxed);
         script.source.store(new.source, Relaxed);
         script.last_used.store(new.now, Relaxed);
         script.reloaded.store(generation.space.remembers(generation.fingerprint(script)).into(), Relaxed);

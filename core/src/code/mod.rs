@@ -12,11 +12,13 @@ mod generation;
 mod renewal;
 mod space;
 mod tenant;
+mod watch;
 mod writer;
 
-pub use catalog::{Key, NewScript, Script};
+pub use catalog::{Description, Key, NewScript, Script};
 pub use generation::{Generation, Usage};
 pub use renewal::Cause;
 pub use space::{CodeSpace, Config, Count};
 pub use tenant::{Claim, Tenant};
+pub use watch::{Epoch, Watcher};
 pub use writer::{Full, Writer};

@@ -12,8 +12,7 @@ use super::writer::{Full, WriteLock};
 use crate::fault;
 use std::sync::atomic::{AtomicU64, Ordering::*};
 
-/// Scripts unused for this long count as dead once they are this share of the code.
-const IDLE_SECONDS: u32 = 120;
+/// Idle scripts are worth a renewal once they are this share of the code.
 const IDLE_SHARE: f64 = 0.25;
 /// The history is emptied before one lookup in thirty becomes a false match.
 const MOST_REMEMBERED: u32 = 100_000;
@@ -138,7 +137,7 @@ impl Generation<'_> {
             total += size;
             if !script.is_valid() || (guess && script.reloaded.load(Relaxed) == 0) {
                 dead += size;
-            } else if now.saturating_sub(script.last_used.load(Relaxed)) > IDLE_SECONDS {
+            } else if now.saturating_sub(script.last_used.load(Relaxed)) > self.space.config.idle_seconds {
                 idle += size;
             }
         }

@@ -28,6 +28,8 @@ pub struct Config {
     pub max_keys: usize,
     /// A full generation is replaced if at least this share of it may be dead.
     pub max_waste: f64,
+    /// Scripts unused for this long count as dead, once there are many of them.
+    pub idle_seconds: u32,
     pub workers: usize,
     /// Keeps code read-only outside a [`Writer`](super::Writer).
     pub protect: bool,

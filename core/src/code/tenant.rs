@@ -18,7 +18,8 @@ pub struct Tenant<'s> {
 }
 
 /// The right to compile a file for the cache. It ends with [`Tenant::release`], the request or the process.
-#[derive(Clone, Copy)]
+/// The default keeps nobody else from it.
+#[derive(Clone, Copy, Default)]
 pub struct Claim(Option<Flight>);
 
 impl CodeSpace {

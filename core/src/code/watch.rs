@@ -1,0 +1,162 @@
+//! Knowing that no script has changed, without asking about each.
+//!
+//! All workers share one queue of the kernel's notifications, with a watch on every inode between the root and each
+//! script. Which one changed is not worked out: any event starts a new epoch, and a check counts only within its own.
+//! The kernel queues an event before the call that caused it returns, so a finished change is never missed.
+
+use crate::os::inotify::{self, Inotify};
+use crate::os::mutex::RobustMutex;
+use crate::os::region::{Backing, Region};
+use crate::{fault, shared_struct};
+use std::collections::HashMap;
+use std::ffi::{CString, OsStr};
+use std::io;
+use std::os::unix::ffi::OsStrExt;
+use std::path::{Component, Path, PathBuf};
+use std::sync::atomic::{AtomicU32, AtomicU64, Ordering::*};
+
+/// As the kernel allows.
+const MOST_SYMLINKS: u32 = 40;
+
+/// A stretch of time without a change. It is never 0.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Epoch(pub u64);
+
+impl Epoch {
+    /// Whether watches set in `earlier` are still there, for the inodes that still are.
+    pub fn keeps_watches_of(self, earlier: Self) -> bool {
+        self.0 >> 32 == earlier.0 >> 32
+    }
+}
+
+shared_struct! {
+    struct Header {
+        /// `sweeps << 32 | changes`
+        epoch: AtomicU64,
+        /// Not 0 from before events are taken off the queue until the epoch shows them.
+        draining: AtomicU32,
+        /// The generation that the watches are for.
+        generation: AtomicU64,
+        /// The watches' numbers lie after the first and up to the second.
+        swept: AtomicU32,
+        newest: AtomicU32,
+        lock: RobustMutex,
+    }
+}
+
+pub struct Watcher {
+    queue: Inotify,
+    region: Region,
+    most_watches: u32,
+    /// Directories as they were written and as they resolve, that this process has watched in `epoch`.
+    directories: HashMap<PathBuf, Option<PathBuf>>,
+    epoch: Epoch,
+}
+
+impl Watcher {
+    pub fn new() -> io::Result<Self> {
+        let limit = std::fs::read_to_string("/proc/sys/fs/inotify/max_user_watches").ok();
+        // The limit is shared with the user's other programs.
+        let most_watches = limit.and_then(|limit| limit.trim().parse().ok()).unwrap_or(8192) / 2;
+        Self::with_limit(most_watches)
+    }
+
+    pub fn with_limit(most_watches: u32) -> io::Result<Self> {
+        let (queue, region) = (Inotify::new()?, Region::reserved(size_of::<Header>(), &Backing::Anonymous)?);
+        let watcher = Self { queue, region, most_watches, directories: HashMap::new(), epoch: Epoch(0) };
+        watcher.header().lock.init();
+        watcher.header().epoch.store(1 << 32, Release);
+        Ok(watcher)
+    }
+
+    #[inline]
+    fn header(&self) -> &Header {
+        self.region.at(0)
+    }
+
+    /// The epoch now, unless another worker is in the middle of ending one. It never waits.
+    ///
+    /// The first call for a newer `generation` drops the watches of the older ones.
+    #[inline]
+    pub fn epoch(&self, generation: u64) -> Option<Epoch> {
+        let header = self.header();
+        // In this order: an event that has left the queue shows in `draining` until it shows in the epoch.
+        let is_settled = self.queue.is_quiet() && header.draining.load(SeqCst) == 0;
+        if !is_settled || generation > header.generation.load(Relaxed) {
+            self.advance(generation)?;
+        }
+        Some(Epoch(header.epoch.load(SeqCst)))
+    }
+
+    #[cold]
+    fn advance(&self, generation: u64) -> Option<()> {
+        let header = self.header();
+        header.lock.try_lock().then_some(())?;
+        header.draining.store(1, SeqCst);
+        if generation > header.generation.load(Relaxed) {
+            let newest = header.newest.load(SeqCst);
+            (header.swept.load(Relaxed) + 1..=newest).for_each(|number| self.queue.unwatch(number));
+            header.swept.store(newest, Relaxed);
+            header.epoch.fetch_add(1 << 32, SeqCst);
+            header.generation.store(generation, Relaxed);
+        }
+        self.queue.drain();
+        fault::point();
+        header.epoch.fetch_add(1, SeqCst);
+        header.draining.store(0, SeqCst);
+        header.lock.unlock();
+        Some(())
+    }
+
+    /// Watches every step of an absolute name, and returns its real path. `None` if any step cannot be watched.
+    ///
+    /// The file must be checked afterwards, and that check then holds for the rest of `epoch`. A file that
+    /// `is_watched_already` is taken to be no symlink, which that check must confirm.
+    pub fn watch(&mut self, name: &[u8], epoch: Epoch, is_watched_already: bool) -> Option<PathBuf> {
+        if std::mem::replace(&mut self.epoch, epoch) != epoch {
+            self.directories.clear();
+        }
+        let (name, mut symlinks) = (Path::new(OsStr::from_bytes(name)), 0);
+        let directory = self.directory(name.parent()?, &mut symlinks)?;
+        match is_watched_already {
+            true => Some(directory.join(name.file_name()?)),
+            false => self.step(directory, name.file_name()?, &mut symlinks),
+        }
+    }
+
+    fn directory(&mut self, written: &Path, symlinks: &mut u32) -> Option<PathBuf> {
+        if let Some(known) = self.directories.get(written) {
+            return known.clone();
+        }
+        let resolved = match (written.components().next_back()?, written.parent()) {
+            (Component::RootDir, _) => Some(PathBuf::from("/")),
+            (Component::ParentDir, Some(parent)) => self.directory(parent, symlinks).map(|mut path| {
+                path.pop();
+                path
+            }),
+            (Component::Normal(name), Some(parent)) => {
+                self.directory(parent, symlinks).and_then(|directory| self.step(directory, name, symlinks))
+            }
+            _ => None,
+        };
+        self.directories.entry(written.into()).insert_entry(resolved).get().clone()
+    }
+
+    /// Watches the entry `name` of a real directory, and whatever it leads to.
+    fn step(&mut self, directory: PathBuf, name: &OsStr, symlinks: &mut u32) -> Option<PathBuf> {
+        let (path, header) = (directory.join(name), self.header());
+        let text = |path: &Path| CString::new(path.as_os_str().as_bytes()).ok();
+        let kind = path.symlink_metadata().ok()?.file_type();
+        let has_room = header.newest.load(Relaxed).saturating_sub(header.swept.load(Relaxed)) < self.most_watches;
+        // A file can be a mount point too, and a symlink lies on its directory's file system.
+        (has_room && inotify::is_local(&text(if kind.is_symlink() { &directory } else { &path })?)).then_some(())?;
+        header.newest.fetch_max(self.queue.watch(&text(&path)?, kind.is_dir())?, SeqCst);
+        if !kind.is_symlink() {
+            return Some(path);
+        }
+        // Read after the watch is set, so that no swap falls between the two.
+        let target = directory.join(path.read_link().ok()?);
+        *symlinks += 1;
+        (*symlinks <= MOST_SYMLINKS).then(|| self.directory(&target, symlinks))?
+    }
+}

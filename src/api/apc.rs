@@ -1,0 +1,143 @@
+//! The `apc_*` functions, for code written before APC was split into APCu and OPcache.
+//!
+//! Those for scripts go through the `opcache_*` functions, so they reach whichever extension is caching scripts.
+
+use super::{apc_info, apcu, apcu_info, iterator};
+use crate::handler;
+use crate::user_cache::{self, with_worker};
+use crate::zend::call::call_function;
+use crate::zend::module::{Definition, InfoTable, Module};
+use crate::zend::signature::Function;
+use crate::zend::{ArrayBuilder, Call, Outcome, View, ZArray, ZStr, Zval, error};
+use hearth_core::cache::Mode;
+use hearth_core::compact::{Key, Scalar};
+use std::ffi::CStr;
+
+const FUNCTIONS: &[Function] = &[
+    (
+        "apc_store($key, mixed $var = UNKNOWN, int $ttl = 0): array|bool",
+        handler!(|call| apcu::store(call, Mode::Store)),
+    ),
+    ("apc_add($key, mixed $var = UNKNOWN, int $ttl = 0): array|bool", handler!(|call| apcu::store(call, Mode::Add))),
+    ("apc_fetch($key, &$success = null): mixed", handler!(apcu::fetch)),
+    ("apc_exists($keys): array|bool", handler!(apcu::exists)),
+    ("apc_delete($key): array|bool", handler!(apcu::delete)),
+    ("apc_inc(string $key, int $step = 1, &$success = null): int|false", handler!(|call| add_to(call, 1))),
+    ("apc_dec(string $key, int $step = 1, &$success = null): int|false", handler!(|call| add_to(call, -1))),
+    ("apc_cas(string $key, int $old, int $new): bool", handler!(apcu::cas)),
+    ("apc_clear_cache(string $cache_type = \"\"): bool", handler!(clear_cache)),
+    ("apc_cache_info(string $cache_type = \"\", bool $limited = false): array|false", handler!(apc_info::cache_info)),
+    ("apc_sma_info(bool $limited = false): array|false", handler!(apcu_info::sma_info)),
+    ("apc_compile_file($filename, bool $atomic = true): array|bool", handler!(compile_file)),
+    ("apc_delete_file($keys): array|bool", handler!(delete_file)),
+    (
+        "apc_define_constants(string $key, array $constants, bool $case_sensitive = true): bool",
+        handler!(define_constants),
+    ),
+    ("apc_load_constants(string $key, bool $case_sensitive = true): bool", handler!(load_constants)),
+];
+
+pub struct Apc;
+
+impl Definition for Apc {
+    const NAME: &CStr = c"apc";
+    /// APC's last.
+    const VERSION: &CStr = c"3.1.13";
+
+    fn start(module: Module) {
+        module.register_functions(FUNCTIONS);
+        iterator::register_legacy(module);
+    }
+
+    fn describe(table: &InfoTable) {
+        table.row("APC Support", if user_cache::is_enabled() { "Enabled" } else { "Disabled" });
+        table.row("Provided by", concat!("Hearth ", env!("CARGO_PKG_VERSION")));
+    }
+}
+
+/// Any other cache type means the scripts.
+pub fn is_user(cache_type: &[u8]) -> bool {
+    cache_type.eq_ignore_ascii_case(b"user")
+}
+
+/// Unlike APCu's, these do not create the key.
+fn add_to(call: &Call, sign: i64) -> Outcome {
+    let (key, step) = (call.string(0)?, call.int(1, 1)?.wrapping_mul(sign));
+    let sum = with_worker(|worker, now| worker.increment_existing(key.bytes(), step, now)).flatten().flatten();
+    call.report(2, sum.is_some());
+    Ok(sum.map_or(Zval::FALSE, Zval::from))
+}
+
+fn succeeds<const N: usize>(function: &str, arguments: [Zval; N]) -> Outcome<bool> {
+    let result = call_function(function, &arguments);
+    arguments.into_iter().for_each(Zval::release);
+    Ok(result?.is_some_and(|result| result.spend(|result| matches!(result.view(), View::Scalar(Scalar::Bool(true))))))
+}
+
+fn clear_cache(call: &Call) -> Outcome {
+    if is_user(call.string_or(0, b"")?) {
+        Ok(apcu::clear())
+    } else {
+        succeeds("opcache_reset", []).map(|_| true.into())
+    }
+}
+
+fn recompile(file: &ZStr) -> Outcome<bool> {
+    // The first is false, without a word, when nothing is caching scripts.
+    Ok(succeeds("opcache_invalidate", [file.into(), true.into()])? && succeeds("opcache_compile_file", [file.into()])?)
+}
+
+pub fn forget(file: &ZStr) -> Outcome<bool> {
+    let was_cached = succeeds("opcache_is_script_cached", [file.into()])?;
+    Ok(succeeds("opcache_invalidate", [file.into(), true.into()])? && was_cached)
+}
+
+/// One file gives a boolean. For an array of them, `note` records each failure.
+fn for_files(files: &Zval, act: fn(&ZStr) -> Outcome<bool>, note: fn(&mut ArrayBuilder, &ZStr)) -> Outcome {
+    let Some(files) = files.as_array() else { return Ok(files.to_string()?.spend(act)?.into()) };
+    let mut failures = ArrayBuilder::new();
+    let done = files.values().try_for_each(|file| {
+        file.dereferenced()
+            .to_string()?
+            .spend(|file| act(file).map(|done| (!done).then(|| note(&mut failures, file)).unwrap_or(())))
+    });
+    Zval::from(failures).spend(|failures| done.map(|()| failures.share()))
+}
+
+fn compile_file(call: &Call) -> Outcome {
+    call.bool(1, true)?;
+    for_files(call.value(0), recompile, |failures, file| failures.set(file, -1i64))
+}
+
+fn delete_file(call: &Call) -> Outcome {
+    match call.value(0).view() {
+        View::Object(_) => iterator::delete_matches(call.value(0)),
+        _ => for_files(call.value(0), forget, |failures, file| failures.push(file)),
+    }
+}
+
+fn define(constants: &ZArray, case_sensitive: bool) -> Outcome<()> {
+    if !case_sensitive {
+        error::warn("Argument $case_sensitive is ignored, since PHP no longer has case-insensitive constants");
+    }
+    constants.iter().try_for_each(|(name, value)| match (name, value.dereferenced().view()) {
+        (Key::String(name), View::Scalar(_) | View::String(_)) => {
+            succeeds("define", [name.into(), value.dereferenced().share()]).map(drop)
+        }
+        _ => Ok(()),
+    })
+}
+
+fn define_constants(call: &Call) -> Outcome {
+    let (key, constants, case_sensitive) = (call.string(0)?, call.array(1)?, call.bool(2, true)?);
+    define(constants, case_sensitive)?;
+    Ok(user_cache::store(key.bytes(), call.value(1), 0, Mode::Store).into())
+}
+
+fn load_constants(call: &Call) -> Outcome {
+    let (key, case_sensitive) = (call.string(0)?, call.bool(1, true)?);
+    user_cache::fetch(key.bytes()).unwrap_or(Zval::FALSE).spend(|constants| match constants.as_array() {
+        Some(constants) => define(constants, case_sensitive).map(|()| true.into()),
+        None => Ok(Zval::FALSE),
+    })
+}
