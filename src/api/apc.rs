@@ -19,7 +19,7 @@ const FUNCTIONS: &[Function] = &[
         handler!(|call| apcu::store(call, Mode::Store)),
     ),
     ("apc_add($key, mixed $var = UNKNOWN, int $ttl = 0): array|bool", handler!(|call| apcu::store(call, Mode::Add))),
-    ("apc_fetch($key, &$success = null): mixed", handler!(apcu::fetch)),
+    ("apc_fetch($key, &$success = null): mixed", apcu::FETCH),
     ("apc_exists($keys): array|bool", handler!(apcu::exists)),
     ("apc_delete($key): array|bool", handler!(apcu::delete)),
     ("apc_inc(string $key, int $step = 1, &$success = null): int|false", handler!(|call| add_to(call, 1))),

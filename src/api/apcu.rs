@@ -3,7 +3,7 @@
 use super::{apcu_info, iterator};
 use crate::handler;
 use crate::user_cache::{self, with_worker};
-use crate::zend::call::check_exception;
+use crate::zend::call::{Handler, check_exception};
 use crate::zend::signature::Function;
 use crate::zend::{ArrayBuilder, Call, Outcome, OwnedStr, View, ZArray, ZStr, Zval, error};
 use hearth_core::cache::Mode;
@@ -29,7 +29,7 @@ pub const FUNCTIONS: &[Function] = &[
         handler!(|call| add_to(call, -1)),
     ),
     ("apcu_cas(string $key, int $old, int $new): bool", handler!(cas)),
-    ("apcu_fetch($key, &$success = null): mixed", handler!(fetch)),
+    ("apcu_fetch($key, &$success = null): mixed", FETCH),
     ("apcu_exists($key): array|bool", handler!(exists)),
     ("apcu_delete($key): array|bool", handler!(delete)),
     ("apcu_entry(string $key, callable $callback, int $ttl = 0): mixed", handler!(entry)),
@@ -83,8 +83,24 @@ pub fn cas(call: &Call) -> Outcome {
     Ok((with_worker(|worker, now| worker.compare_and_swap(key.bytes(), old, new, now)) == Some(true)).into())
 }
 
+/// Two handlers, so that neither pays for the other's registers.
+pub const FETCH: Handler = handler!(if is_familiar { handler!(fetch_again) } else { FETCH_ANEW });
+
 #[inline(always)]
-pub fn fetch(call: &Call) -> Outcome {
+fn is_familiar(call: &Call) -> bool {
+    call.optional(0).and_then(Zval::as_str).is_some_and(|key| user_cache::is_familiar(key.bytes()))
+}
+
+#[inline(always)]
+fn fetch_again(call: &Call) -> Outcome {
+    let again = call.value(0).as_str().and_then(|key| user_cache::fetch_again(key.bytes()));
+    Ok(again.inspect(|_| call.report(1, true)).unwrap_or_else(|| call.forward(FETCH_ANEW)))
+}
+
+const FETCH_ANEW: Handler = handler!(fetch);
+
+#[inline(always)]
+fn fetch(call: &Call) -> Outcome {
     let value = match call.value(0).as_str() {
         Some(key) => user_cache::fetch(key.bytes()),
         None => look_up(call.value(0), "apc_fetch", |key| user_cache::fetch(key.bytes()))?,

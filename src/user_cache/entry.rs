@@ -9,6 +9,11 @@ use std::time::Instant;
 
 #[inline(always)]
 pub fn entry(key: &ZStr, compute: Callable, ttl: i64) -> Outcome {
+    fetch::fetch_again(key.bytes()).map_or_else(|| look_up(key, compute, ttl), Ok)
+}
+
+#[inline(never)]
+fn look_up(key: &ZStr, compute: Callable, ttl: i64) -> Outcome {
     match fetch::fetch(key.bytes()) {
         Some(value) => Ok(value),
         None if state::is_enabled() => miss(key, compute, ttl),

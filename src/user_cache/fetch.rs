@@ -12,13 +12,35 @@ enum Attempt {
     Unfinished(Result<Loaded, Bailout>),
 }
 
+/// Whether [`fetch_again`] is worth trying.
+#[inline(always)]
+pub fn is_familiar(key: &[u8]) -> bool {
+    with_resident(|worker, _| worker.is_familiar(key).then_some(())).is_some()
+}
+
+/// A shorter way to the value of a key that this request has just fetched. `None` says nothing of the key.
+#[inline(always)]
+pub fn fetch_again(key: &[u8]) -> Option<Zval> {
+    with_resident(
+        #[inline(always)]
+        |worker, time| {
+            worker.fetch_again(
+                key,
+                || time.now(),
+                #[inline(always)]
+                |hit| values::lend_again(hit),
+            )
+        },
+    )
+}
+
 /// The value of a live key. It counts as a hit or a miss.
 #[inline(always)]
 pub fn fetch(key: &[u8]) -> Option<Zval> {
     let attempt = with_resident(
         #[inline(always)]
-        |worker, now| {
-            let Some(mut hit) = worker.fetch(key, now) else { return Some(Attempt::Done(None)) };
+        |worker, time| {
+            let Some(mut hit) = worker.fetch(key, time.now()) else { return Some(Attempt::Done(None)) };
             Some(match values::lend(&mut hit) {
                 Some(value) => Attempt::Done(Some(value)),
                 None => Attempt::Unfinished(load(hit, Want::Best)),

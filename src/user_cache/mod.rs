@@ -10,7 +10,7 @@ mod state;
 mod store;
 
 pub use entry::entry;
-pub use fetch::{exists, fetch, inspect, metadata, peek};
+pub use fetch::{exists, fetch, fetch_again, inspect, is_familiar, metadata, peek};
 pub use listing::{List, Search, Walk, survey};
 pub use startup::{idle_limit, start, stop};
 pub use state::{after_fork, before_fork, begin_request, end_request, is_enabled, stats, to_unix, with_worker};

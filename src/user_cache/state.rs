@@ -7,14 +7,25 @@ use hearth_core::Bequest;
 use hearth_core::cache::{Cache, Stats, Worker};
 use hearth_core::clock::Clock;
 
-pub(super) struct State {
-    cache: &'static Cache,
+pub(super) struct Time {
     clock: Clock,
+    request_start: u32,
+}
+
+impl Time {
+    #[inline(always)]
+    pub fn now(&self) -> u32 {
+        if USE_REQUEST_TIME.is_on() { self.request_start } else { self.clock.now() }
+    }
+}
+
+struct State {
+    cache: &'static Cache,
+    time: Time,
     /// `None` until the first use, and for as long as every seat is taken.
     worker: Option<Worker<'static>>,
     /// The second in which every seat was last found taken.
     turned_away: u32,
-    request_time: u32,
     bequest: Option<Bequest>,
 }
 
@@ -24,7 +35,8 @@ pub(super) static SERIALIZER: LocalCell<Serializer> = LocalCell::new(Serializer:
 
 pub(super) fn open(cache: &'static Cache) {
     let clock = cache.clock();
-    let state = State { cache, request_time: clock.now(), clock, worker: None, turned_away: 0, bequest: None };
+    let time = Time { request_start: clock.now(), clock };
+    let state = State { cache, time, worker: None, turned_away: 0, bequest: None };
     STATE.with(|current| *current = Some(state));
     CACHE.set(Some(cache));
 }
@@ -45,14 +57,9 @@ pub fn is_enabled() -> bool {
 }
 
 impl State {
-    #[inline(always)]
-    fn now(&self) -> u32 {
-        if USE_REQUEST_TIME.is_on() { self.request_time } else { self.clock.now() }
-    }
-
     #[cold]
     fn without_seat<T>(&mut self, body: impl FnOnce(&mut Worker<'static>, u32) -> T) -> T {
-        let (second, now) = (self.clock.now(), self.now());
+        let (second, now) = (self.time.clock.now(), self.time.now());
         if std::mem::replace(&mut self.turned_away, second) != second {
             self.worker = self.cache.join();
         }
@@ -72,7 +79,7 @@ pub fn with_worker<T>(body: impl FnOnce(&mut Worker<'static>, u32) -> T) -> Opti
         #[inline(always)]
         |state| {
             let state = state.as_mut()?;
-            let now = state.now();
+            let now = state.time.now();
             Some(match &mut state.worker {
                 Some(worker) => body(worker, now),
                 None => state.without_seat(body),
@@ -83,13 +90,12 @@ pub fn with_worker<T>(body: impl FnOnce(&mut Worker<'static>, u32) -> T) -> Opti
 
 /// As [`with_worker`], but only if this process has a seat already. It is for paths that have a slower twin.
 #[inline(always)]
-pub(super) fn with_resident<T>(body: impl FnOnce(&mut Worker<'static>, u32) -> Option<T>) -> Option<T> {
+pub(super) fn with_resident<T>(body: impl FnOnce(&mut Worker<'static>, &Time) -> Option<T>) -> Option<T> {
     STATE.with(
         #[inline(always)]
         |state| {
             let state = state.as_mut()?;
-            let now = state.now();
-            body(state.worker.as_mut()?, now)
+            body(state.worker.as_mut()?, &state.time)
         },
     )?
 }
@@ -101,7 +107,7 @@ pub fn stats() -> Option<Stats> {
 }
 
 pub fn to_unix(time: u32) -> i64 {
-    STATE.with(|state| Some(state.as_ref()?.clock.to_unix(time))).flatten().unwrap_or(time.into())
+    STATE.with(|state| Some(state.as_ref()?.time.clock.to_unix(time))).flatten().unwrap_or(time.into())
 }
 
 fn with_state(body: impl FnOnce(&mut State)) {
@@ -109,7 +115,7 @@ fn with_state(body: impl FnOnce(&mut State)) {
 }
 
 pub fn begin_request() {
-    with_state(|state| state.request_time = state.clock.now());
+    with_state(|state| state.time.request_start = state.time.clock.now());
 }
 
 /// Ends the loans. The engine must have dropped every value by now.
@@ -117,7 +123,7 @@ pub fn end_request() {
     values::end_request();
     with_state(|state| {
         if let Some(worker) = &mut state.worker {
-            worker.end_request(state.clock.now());
+            worker.end_request(state.time.clock.now());
         }
     });
 }

@@ -39,7 +39,10 @@ fn explain(cause: StoreError) {
     }
 }
 
-#[inline]
+#[inline(always)]
 pub fn increment(key: &[u8], step: i64, ttl: i64) -> Option<i64> {
-    with_worker(|worker, now| worker.increment(key, step, ttl, now))?.map_err(explain).ok()?
+    with_worker(
+        #[inline(always)]
+        |worker, now| worker.increment(key, step, ttl, now),
+    )?.map_err(explain).ok()?
 }

@@ -39,6 +39,22 @@ pub fn lend(hit: &mut Hit) -> Option<Zval> {
     }
 }
 
+/// The value of an entry that is a scalar, or lent already.
+#[inline(always)]
+pub fn lend_again(hit: &Hit) -> Option<Zval> {
+    if let Some(int) = hit.int() {
+        return Some(int.into());
+    }
+    let (form, Some(body)) = (hit.form(), hit.loan()) else { return scalar(hit.form(), hit.word()) };
+    match form {
+        // SAFETY: `lend` has handed out this very value in this request.
+        Form::Image => Some(unsafe { Zval::from_pointer(sys::IS_ARRAY, body) }),
+        // SAFETY: as above.
+        Form::String => Some(unsafe { Zval::from_pointer(sys::IS_STRING, body) }),
+        _ => None,
+    }
+}
+
 #[inline(always)]
 fn lend_image(hit: &mut Hit) -> Option<Zval> {
     // SAFETY: an image starts with its immutable root, and the loan lasts as long as any value of the request.

@@ -20,5 +20,5 @@ mod survey;
 mod template;
 
 pub use image::{compact_image, expand};
-pub use load::{Loaded, Want, copy_out, end_request, lend, load};
+pub use load::{Loaded, Want, copy_out, end_request, lend, lend_again, load};
 pub use save::{Refusal, Serializer, save};

@@ -18,11 +18,21 @@ pub fn check_exception() -> Outcome<()> {
 
 pub type Handler = unsafe extern "C" fn(*mut sys::zend_execute_data, *mut sys::zval);
 
-/// Makes a [`Handler`] of a `fn(&Call) -> Outcome`.
+/// Makes a [`Handler`] of a `fn(&Call) -> Outcome`, or of two handlers and a test that chooses between them.
 #[macro_export]
 macro_rules! handler {
+    (if $test:path { $then:expr } else { $otherwise:expr }) => {{
+        use $crate::zend::{Call, sys};
+        unsafe extern "C" fn choose(frame: *mut sys::zend_execute_data, result: *mut sys::zval) {
+            let (then, otherwise) = ($then, $otherwise);
+            // SAFETY: the engine calls a handler with its frame and a null result, and both are passed on.
+            unsafe { if $test(&Call::from_raw(frame)) { then(frame, result) } else { otherwise(frame, result) } }
+        }
+        choose as $crate::zend::call::Handler
+    }};
     ($function:expr) => {{
         use $crate::zend::sys;
+        #[inline(never)]
         unsafe extern "C" fn handler(frame: *mut sys::zend_execute_data, result: *mut sys::zval) {
             let function: fn(&$crate::zend::Call) -> $crate::zend::Outcome = $function;
             // SAFETY: the engine calls a handler with its frame and a null result.

@@ -2,14 +2,23 @@
 
 use super::{Outcome, OwnedStr, Thrown, ZArray, ZStr, sys};
 use hearth_core::compact::Scalar;
+use std::mem::{MaybeUninit, offset_of};
 use std::ptr::NonNull;
 
 const COUNTED: u32 = sys::IS_TYPE_REFCOUNTED << sys::Z_TYPE_FLAGS_SHIFT;
 
 /// A value. When owned, it must be handed to the engine or released.
+///
+/// It is laid out as the engine's, but as a pair of scalars so that it moves in registers. Moved as a block, it would be
+/// written in two parts and read back in one, which stalls the processor for a third of a fetch.
 #[must_use]
-#[repr(transparent)]
-pub struct Zval(sys::zval);
+#[repr(C)]
+pub struct Zval {
+    bits: MaybeUninit<i64>,
+    type_info: u32,
+}
+const _: () = assert!(size_of::<Zval>() == size_of::<sys::zval>());
+const _: () = assert!(offset_of!(Zval, type_info) == offset_of!(sys::zval, u1));
 
 #[derive(Clone, Copy)]
 pub enum View<'v> {
@@ -31,11 +40,19 @@ impl Zval {
 
     #[inline]
     const fn plain(type_info: u32, bits: i64) -> Self {
-        Self(sys::zval {
-            value: sys::zend_value { lval: bits },
-            u1: sys::_zval_struct__bindgen_ty_1 { type_info },
-            u2: sys::_zval_struct__bindgen_ty_2 { extra: 0 },
-        })
+        Self { bits: MaybeUninit::new(bits), type_info }
+    }
+
+    #[inline(always)]
+    fn value(&self) -> &sys::zend_value {
+        // SAFETY: a union of one word, of which any bits are valid.
+        unsafe { &*self.bits.as_ptr().cast() }
+    }
+
+    /// The same bits, without a reference of its own.
+    #[inline(always)]
+    fn alias(&self) -> Self {
+        Self { bits: self.bits, type_info: self.type_info }
     }
 
     /// # Safety
@@ -61,12 +78,12 @@ impl Zval {
     /// For engine functions that take a mutable pointer and only read.
     #[inline]
     pub fn raw(&self) -> *mut sys::zval {
-        (&raw const self.0).cast_mut()
+        std::ptr::from_ref(self).cast_mut().cast()
     }
 
     #[inline]
     pub fn raw_mut(&mut self) -> *mut sys::zval {
-        &raw mut self.0
+        std::ptr::from_mut(self).cast()
     }
 
     /// Moves the value into a slot, leaving the slot's spare word alone.
@@ -76,23 +93,17 @@ impl Zval {
     #[inline]
     pub unsafe fn move_to(self, slot: *mut sys::zval) {
         // SAFETY: the caller's promise.
-        unsafe { ((*slot).value, (*slot).u1) = (self.0.value, self.0.u1) };
-    }
-
-    #[inline]
-    fn type_info(&self) -> u32 {
-        // SAFETY: both members of the union are plain bits.
-        unsafe { self.0.u1.type_info }
+        unsafe { ((*slot.cast::<Self>()).bits, (*slot).u1.type_info) = (self.bits, self.type_info) };
     }
 
     #[inline]
     pub fn kind(&self) -> u32 {
-        self.type_info() & 0xff
+        self.type_info & 0xff
     }
 
     #[inline]
     pub fn is_counted(&self) -> bool {
-        self.type_info() & COUNTED != 0
+        self.type_info & COUNTED != 0
     }
 
     #[inline(always)]
@@ -103,14 +114,14 @@ impl Zval {
                 sys::IS_NULL => View::Scalar(Scalar::Null),
                 sys::IS_FALSE => View::Scalar(Scalar::Bool(false)),
                 sys::IS_TRUE => View::Scalar(Scalar::Bool(true)),
-                sys::IS_LONG => View::Scalar(Scalar::Int(self.0.value.lval)),
-                sys::IS_DOUBLE => View::Scalar(Scalar::Float(self.0.value.dval)),
-                sys::IS_STRING => View::String(ZStr::from_raw(self.0.value.str_)),
-                sys::IS_ARRAY => View::Array(ZArray::from_raw(self.0.value.arr)),
-                sys::IS_OBJECT => View::Object(NonNull::new_unchecked(self.0.value.obj)),
+                sys::IS_LONG => View::Scalar(Scalar::Int(self.value().lval)),
+                sys::IS_DOUBLE => View::Scalar(Scalar::Float(self.value().dval)),
+                sys::IS_STRING => View::String(ZStr::from_raw(self.value().str_)),
+                sys::IS_ARRAY => View::Array(ZArray::from_raw(self.value().arr)),
+                sys::IS_OBJECT => View::Object(NonNull::new_unchecked(self.value().obj)),
                 sys::IS_RESOURCE => View::Resource,
                 sys::IS_REFERENCE => {
-                    let reference = self.0.value.ref_;
+                    let reference = self.value().ref_;
                     View::Reference((*reference).gc.refcount > 1, Self::from_raw(&raw const (*reference).val))
                 }
                 _ => View::Other,
@@ -130,13 +141,13 @@ impl Zval {
     #[inline]
     pub fn as_str(&self) -> Option<&ZStr> {
         // SAFETY: the type says that it is a string.
-        (self.kind() == sys::IS_STRING).then(|| unsafe { ZStr::from_raw(self.0.value.str_) })
+        (self.kind() == sys::IS_STRING).then(|| unsafe { ZStr::from_raw(self.value().str_) })
     }
 
     #[inline]
     pub fn as_array(&self) -> Option<&ZArray> {
         // SAFETY: the type says that it is an array.
-        (self.kind() == sys::IS_ARRAY).then(|| unsafe { ZArray::from_raw(self.0.value.arr) })
+        (self.kind() == sys::IS_ARRAY).then(|| unsafe { ZArray::from_raw(self.value().arr) })
     }
 
     #[inline]
@@ -157,9 +168,9 @@ impl Zval {
     pub fn share(&self) -> Self {
         if self.is_counted() {
             // SAFETY: a counted value belongs to this process.
-            unsafe { (*self.0.value.counted).gc.refcount += 1 };
+            unsafe { (*self.value().counted).gc.refcount += 1 };
         }
-        Self(self.0)
+        self.alias()
     }
 
     /// It can run a destructor.
@@ -176,8 +187,8 @@ impl Zval {
     pub fn release_held(self) {
         // SAFETY: a counted value belongs to this process, and this is one of its references.
         unsafe {
-            if self.is_counted() && (*self.0.value.counted).gc.refcount > 1 {
-                (*self.0.value.counted).gc.refcount -= 1;
+            if self.is_counted() && (*self.value().counted).gc.refcount > 1 {
+                (*self.value().counted).gc.refcount -= 1;
             } else {
                 self.release();
             }
@@ -206,12 +217,12 @@ impl Zval {
         }
         // SAFETY: the reference is kept alive by this value, and its old value is released after it is replaced.
         unsafe {
-            let reference = self.0.value.ref_;
+            let reference = self.value().ref_;
             if !(*reference).sources.ptr.is_null() {
                 sys::zend_try_assign_typed_ref_bool(reference, truth);
                 return;
             }
-            let old = Self((*reference).val);
+            let old = Self::from_raw(&raw const (*reference).val).alias();
             Self::from(truth).move_to(&raw mut (*reference).val);
             old.release();
         }

@@ -107,7 +107,7 @@ impl<'v> Value<'v> {
 const FORM: u8 = 0x0f;
 pub const KEPT: u8 = 0x10;
 pub const SCATTERED: u8 = 0x20;
-/// Unlinked, and waiting for its pins to go.
+/// Unlinked, or about to be. If its writer died in between it stays linked, and is merely slower to find.
 pub const RETIRED: u8 = 0x40;
 /// In use by a process that has no pins to say so.
 pub const STRANDED: u8 = 0x80;
@@ -169,6 +169,11 @@ impl Entry {
         Form::from_bits(self.kind.load(Relaxed))
     }
 
+    #[inline(always)]
+    pub fn has_form(&self, form: Form) -> bool {
+        self.kind.load(Relaxed) & FORM == form as u8
+    }
+
     #[inline]
     pub fn is(&self, flag: u8) -> bool {
         self.kind.load(Relaxed) & flag != 0
@@ -205,7 +210,7 @@ impl Cache {
 
     /// # Safety
     /// The entry must stay unfreed while the slice is in use: pinned, held, or linked in a locked line.
-    #[inline]
+    #[inline(always)]
     pub(super) unsafe fn key(&self, block: Block) -> &[u8] {
         let len = self.entry(block).key_len.load(Relaxed) as usize;
         // SAFETY: a key is written before its entry is linked, and not again until it is freed.

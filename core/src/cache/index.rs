@@ -123,8 +123,8 @@ impl<'c> LineGuard<'c> {
 
     #[inline]
     pub fn find(&self, hash: u32, key: &[u8]) -> Option<Link<'c>> {
-        let matches = |&link: &Link| self.cache.entry(link.block).hash.load(Relaxed) == hash && self.key(link) == key;
-        self.chain(chain_of(hash)).find(matches)
+        let hash_of = |link: Link| self.cache.entry(link.block).hash.load(Relaxed);
+        self.chain(chain_of(hash)).find(|&link| hash_of(link) == hash && crate::same_bytes(self.key(link), key))
     }
 
     pub fn find_block(&self, hash: u32, block: Block) -> Option<Link<'c>> {
@@ -147,18 +147,19 @@ impl<'c> LineGuard<'c> {
 
     /// Links the entry in `draft` in place of `old`, which moves to the `garbage` cell.
     pub fn replace(&self, old: Link, draft: &AtomicU32, block: Block, garbage: &AtomicU32) {
-        garbage.store(old.block.raw(), Release);
+        self.retire(old.block, garbage);
         self.publish(old.word, draft, block, self.cache.entry(old.block).next.load(Relaxed));
-        self.retire(old.block);
+        self.line.version.bump();
+        fault::point();
     }
 
     /// Unlinks `old` into the `garbage` cell.
     pub fn remove(&self, old: Link, garbage: &AtomicU32) {
-        garbage.store(old.block.raw(), Release);
-        fault::point();
+        self.retire(old.block, garbage);
         old.word.store(self.cache.entry(old.block).next.load(Relaxed), Release);
         fault::point();
-        self.retire(old.block);
+        self.line.version.bump();
+        fault::point();
         let entries = self.line.entries.load(Relaxed).saturating_sub(1);
         let removals = self.line.removals.load(Relaxed).saturating_add(1);
         self.line.entries.store(entries, Relaxed);
@@ -182,10 +183,12 @@ impl<'c> LineGuard<'c> {
         fault::point();
     }
 
-    fn retire(&self, block: Block) {
-        self.line.version.bump();
+    /// Comes before the unlink, so that no reader recalls the old entry once another has seen it gone.
+    fn retire(&self, block: Block, garbage: &AtomicU32) {
+        garbage.store(block.raw(), Release);
         fault::point();
         self.cache.entry(block).kind.fetch_or(RETIRED, Relaxed);
+        fault::point();
     }
 
     /// Makes sure that upkeep looks at this line once `expires` has passed.

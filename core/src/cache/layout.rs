@@ -100,6 +100,8 @@ shared_struct! {
 pub struct Cache {
     pub(super) region: Region,
     alias: Option<Region>,
+    /// Where borrowers see the segment: in the alias, if there is one.
+    lent_base: usize,
     pub(super) config: Config,
     hasher: ahash::RandomState,
     arenas: (usize, usize),
@@ -147,6 +149,7 @@ impl Cache {
         }
         let hasher = ahash::RandomState::with_seeds(keys[0], keys[1], keys[2], keys[3]);
         let cache = Self {
+            lent_base: alias.as_ref().unwrap_or(&region).base().expose_provenance(),
             region,
             alias,
             config,
@@ -203,7 +206,7 @@ impl Cache {
     /// The address at which borrowers see a byte of the segment.
     #[inline]
     pub(super) fn lent_address(&self, offset: usize) -> *const u8 {
-        self.alias.as_ref().unwrap_or(&self.region).base().wrapping_add(offset)
+        std::ptr::with_exposed_provenance(self.lent_base + offset)
     }
 
     #[inline]

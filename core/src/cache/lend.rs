@@ -4,26 +4,22 @@
 
 use super::entry::STRANDED;
 use super::heap::Block;
-use super::pins::{LocalSet, WAYS, set_of};
+use super::pins::{WAYS, set_of};
 use super::worker::Worker;
 use crate::roster::Bequest;
 use std::sync::atomic::Ordering::*;
 
 impl<'c> Worker<'c> {
-    /// Moves the entry in way 0 of its set onto that set's stack, if the budget allows.
+    /// Adds the entry in way 0 of its set to that set's stack, where it is not yet, if the budget allows.
     pub(super) fn lend(&mut self, block: Block) -> bool {
-        let set = set_of(block);
-        let lent = usize::from(self.pins.sets[set].lent);
-        if !self.slot.pins[set][1..=lent].iter().any(|pin| pin.block() == block.raw()) {
-            let bytes = self.cache.entry(block).block.bytes();
-            if lent == WAYS - 1 || !self.can_afford(bytes, Some(block)) {
-                return false;
-            }
-            self.slot.pins[set][lent + 1].take_over(block.raw());
-            self.pins.sets[set].lent += 1;
-            self.pins.lent_bytes += bytes;
+        let (set, bytes) = (set_of(block), self.cache.entry(block).block.bytes());
+        let way = self.pins.sets[set].lent + 1;
+        if usize::from(way) == WAYS || !self.can_afford(bytes, Some(block)) {
+            return false;
         }
-        self.pins.sets[set].current_is_lent = true;
+        self.slot.pins[set][usize::from(way)].take_over(block.raw());
+        (self.pins.sets[set].lent, self.pins.sets[set].current_way) = (way, way);
+        self.pins.lent_bytes += bytes;
         true
     }
 
@@ -88,8 +84,7 @@ impl<'c> Worker<'c> {
             return None;
         }
         let mut heir = Worker::new(parent.cache, bequest.seat);
-        heir.pins = parent.pins.clone();
-        heir.pins.sets.iter_mut().for_each(|set| *set = LocalSet { lent: set.lent, ..LocalSet::default() });
+        heir.pins = parent.pins.inherited();
         Some(heir)
     }
 }

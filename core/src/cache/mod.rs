@@ -22,6 +22,7 @@ mod once;
 mod pins;
 mod prefix;
 mod read;
+mod recall;
 mod reclaim;
 mod reshape;
 mod scan;

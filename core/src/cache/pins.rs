@@ -1,7 +1,8 @@
 //! A worker's pins: a set-associative table, so that a writer checks one cache line of each worker.
 //!
 //! Way 0 of a set pins the entry last read there. It stays after the read, so reading that entry again needs no fence
-//! and its hits are counted privately. The other ways are a stack of entries lent until the request ends.
+//! and its hits are counted privately. The other ways are a stack of entries lent until the request ends, which have
+//! both advantages until then.
 
 use super::entry::{RETIRED, STRANDED};
 use super::heap::Block;
@@ -25,14 +26,16 @@ pub struct LocalSet {
     /// The entry in way 0, and its hits that are not in its header yet.
     pub current: Option<Block>,
     pub hits: u64,
-    pub current_is_lent: bool,
+    /// The way that has it on loan, or 0.
+    pub current_way: u8,
     /// Ways in use after way 0.
     pub lent: u8,
 }
 
-#[derive(Clone)]
 pub struct LocalPins {
     pub sets: [LocalSet; SETS],
+    /// The hits of lent entries that have left way 0.
+    parked_hits: [[u32; WAYS]; SETS],
     /// A bit for each set in use.
     used: u128,
     pub lent_bytes: usize,
@@ -42,7 +45,14 @@ pub struct LocalPins {
 
 impl LocalPins {
     pub fn new(capacity: usize) -> Self {
-        Self { sets: [LocalSet::default(); SETS], used: 0, lent_bytes: 0, linger_limit: (capacity >> 13).min(2048) }
+        let (sets, parked_hits) = ([LocalSet::default(); SETS], [[0; WAYS]; SETS]);
+        Self { sets, parked_hits, used: 0, lent_bytes: 0, linger_limit: (capacity >> 13).min(2048) }
+    }
+
+    /// The same loans, without the hits, for a forked child.
+    pub fn inherited(&self) -> Self {
+        let sets = self.sets.map(|set| LocalSet { lent: set.lent, ..LocalSet::default() });
+        Self { sets, parked_hits: [[0; WAYS]; SETS], ..*self }
     }
 
     /// For a slot whose owner died with any of its pins set.
@@ -90,14 +100,23 @@ impl Worker<'_> {
 
     fn pin_anew(&mut self, block: Block) {
         let set = set_of(block);
-        self.flush_hits(set);
+        let (local, parked) = (&mut self.pins.sets[set], &mut self.pins.parked_hits[set]);
+        match (usize::from(local.current_way), u32::try_from(local.hits)) {
+            (way @ 1.., Ok(hits)) => (parked[way], local.hits) = (hits, 0),
+            _ => self.flush_hits(set),
+        }
+        let (local, pins) = (&mut self.pins.sets[set], &self.slot.pins[set]);
+        let way = (1..=usize::from(local.lent)).find(|&way| pins[way].block() == block.raw()).unwrap_or(0);
+        (local.current, local.current_way) = (Some(block), way as u8);
+        if way > 0 {
+            local.hits = std::mem::take(&mut self.pins.parked_hits[set][way]).into();
+            return pins[0].take_over(block.raw());
+        }
         if self.pins.used == 0 {
             self.slot.notice.pinning.store(1, Relaxed);
         }
         self.pins.used |= 1 << set;
-        self.slot.pins[set][0].protect(block.raw());
-        self.pins.sets[set].current = Some(block);
-        self.pins.sets[set].current_is_lent = false;
+        pins[0].protect(block.raw());
     }
 
     /// Takes `block` out of way 0, if it is there.
@@ -105,7 +124,7 @@ impl Worker<'_> {
         let set = set_of(block);
         if self.pins.sets[set].current == Some(block) {
             self.flush_hits(set);
-            self.pins.sets[set].current = None;
+            (self.pins.sets[set].current, self.pins.sets[set].current_way) = (None, 0);
             self.slot.pins[set][0].clear();
         }
     }
@@ -126,8 +145,14 @@ impl Worker<'_> {
         let mut retired = false;
         for set in self.pins.used_sets() {
             self.flush_hits(set);
-            for pin in &self.slot.pins[set][..=usize::from(self.pins.sets[set].lent)] {
-                retired |= Block::new(pin.block()).is_some_and(|block| self.cache.entry(block).is(RETIRED));
+            let ways = &self.slot.pins[set][..=usize::from(self.pins.sets[set].lent)];
+            for (pin, parked) in ways.iter().zip(&mut self.pins.parked_hits[set]) {
+                if let Some(entry) = Block::new(pin.block()).map(|block| self.cache.entry(block)) {
+                    retired |= entry.is(RETIRED);
+                    if *parked > 0 {
+                        entry.hits.fetch_add(std::mem::take(parked).into(), Relaxed);
+                    }
+                }
                 pin.clear();
             }
             self.pins.sets[set] = LocalSet::default();

@@ -1,6 +1,6 @@
 //! Lookups. They take no lock, and write to the entry only when its second or its tick of last use changes.
 
-use super::entry::{Entry, Form, Metadata, Piece, SCATTERED};
+use super::entry::{Entry, Form, Metadata, Piece, SCATTERED, body_start};
 use super::heap::Block;
 use super::index::{Line, chain_of, line_of};
 use super::pins::set_of;
@@ -50,12 +50,16 @@ impl<'c> Worker<'c> {
             let mut next = Block::load(&view.line.heads[chain_of(hash)]);
             while let Some(block) = next {
                 let entry = self.cache.entry(block);
+                // The key and a small body then arrive with the header, instead of one after the other.
+                (1..4).for_each(|line| self.cache.region.prefetch(block.offset() + line * 64));
                 if entry.hash.load(Relaxed) == hash {
                     if !self.pin_in(view, block) {
                         continue 'again;
                     }
                     // SAFETY: the entry is pinned.
-                    if crate::same_bytes(unsafe { self.cache.key(block) }, key) {
+                    let stored_key = unsafe { self.cache.key(block) };
+                    if crate::same_bytes(stored_key, key) {
+                        self.remember(key, block, entry, stored_key);
                         return Some((block, entry));
                     }
                     self.unpin(block);
@@ -80,13 +84,27 @@ impl<'c> Worker<'c> {
         hit
     }
 
+    /// A [`fetch`](Self::fetch) of a key that this worker has just read. It counts only if `take` gives something.
+    #[inline(always)]
+    pub fn fetch_again<T>(
+        &mut self,
+        key: &[u8],
+        now: impl FnOnce() -> u32,
+        take: impl FnOnce(&Hit) -> Option<T>,
+    ) -> Option<T> {
+        let mut hit = self.recall(key)?;
+        let now = Some(now()).filter(|&now| !hit.entry.is_expired(now))?;
+        let taken = take(&hit)?;
+        hit.count(now);
+        hit.worker.slot.count(Count::Hits);
+        Some(taken)
+    }
+
     /// Looks a key up, and counts a hit on the entry alone.
     #[inline(always)]
     pub fn probe(&mut self, key: &[u8], now: u32) -> Option<Hit<'_, 'c>> {
-        let tick = self.tick();
-        let hit = self.peek(key, now)?;
-        hit.worker.pins.sets[set_of(hit.block)].hits += 1;
-        hit.entry.note_read(now, tick);
+        let mut hit = self.peek(key, now)?;
+        hit.count(now);
         Some(hit)
     }
 
@@ -98,7 +116,7 @@ impl<'c> Worker<'c> {
             self.unpin(block);
             return None;
         }
-        Some(Hit { worker: self, block, entry })
+        Some(Hit { worker: self, block, set: set_of(block), entry })
     }
 }
 
@@ -109,13 +127,26 @@ impl<'c> Worker<'c> {
 pub struct Hit<'w, 'c> {
     pub(super) worker: &'w mut Worker<'c>,
     pub(super) block: Block,
+    pub(super) set: usize,
     pub(super) entry: &'c Entry,
 }
 
 impl<'c> Hit<'_, 'c> {
+    #[inline(always)]
+    fn count(&mut self, now: u32) {
+        self.worker.pins.sets[self.set].hits += 1;
+        self.entry.note_read(now, self.worker.tick());
+    }
+
     #[inline]
     pub fn form(&self) -> Form {
         self.entry.form()
+    }
+
+    /// The value, if it is an integer.
+    #[inline(always)]
+    pub fn int(&self) -> Option<i64> {
+        self.entry.has_form(Form::Int).then(|| self.word() as i64)
     }
 
     /// A scalar's bits, or the length of the body.
@@ -159,13 +190,18 @@ impl<'c> Hit<'_, 'c> {
     /// Keeps the entry until the request ends and gives the address of its body, if it is whole and the budget allows.
     #[inline]
     pub fn lend(&mut self) -> Option<*const u8> {
-        let lent = self.worker.pins.sets[set_of(self.block)].current_is_lent
-            || (!self.entry.is(SCATTERED) && self.worker.lend(self.block));
-        lent.then(|| self.worker.cache.lent_address(self.worker.cache.body_offset(self.block)))
+        self.loan().or_else(|| (!self.entry.is(SCATTERED) && self.worker.lend(self.block)).then(|| self.loan())?)
+    }
+
+    /// The address of the body, if it is lent already.
+    #[inline(always)]
+    pub fn loan(&self) -> Option<*const u8> {
+        let body = self.block.offset() + body_start(self.entry.key_len.load(Relaxed) as usize);
+        (self.worker.pins.sets[self.set].current_way != 0).then(|| self.worker.cache.lent_address(body))
     }
 
     pub fn metadata(&mut self) -> Metadata {
-        self.worker.flush_hits(set_of(self.block));
+        self.worker.flush_hits(self.set);
         self.worker.cache.metadata(self.block)
     }
 

@@ -23,7 +23,7 @@ impl Hit<'_, '_> {
     pub fn deserves_expanding(&mut self, len: usize) -> bool {
         let worker = &mut *self.worker;
         // Sets fill evenly, so a nearly full one means that the new entry would hardly find a pin either.
-        if usize::from(worker.pins.sets[set_of(self.block)].lent) >= WAYS - 4 || !worker.can_afford(len, None) {
+        if usize::from(worker.pins.sets[self.set].lent) >= WAYS - 4 || !worker.can_afford(len, None) {
             return false;
         }
         worker.has_room_to_spare(len) || {
@@ -119,7 +119,7 @@ impl<'c> Worker<'c> {
         let (old, key) = self.pin_coldest_image(idle)?;
         let (cache, entry) = (self.cache, self.cache.entry(old));
         let mut compact = Vec::new();
-        let image = Hit { worker: self, block: old, entry };
+        let image = Hit { worker: self, block: old, set: set_of(old), entry };
         (cache.config.compact)(image.body()?, &mut compact);
         let (hash, word) = (entry.hash.load(Relaxed), compact.len() as u64);
         let shape = Shape { hash, key: &key, form: entry.form().compacted(), word, kept: entry.is(KEPT) };

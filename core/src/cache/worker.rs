@@ -4,6 +4,7 @@ use super::index::LineGuard;
 use super::layout::{Cache, GUEST_SEATS, Hot};
 use super::lock::release;
 use super::pins::LocalPins;
+use super::recall::Hints;
 use super::slot::{Count, Slot};
 use crate::flights::Flights;
 use std::marker::PhantomData;
@@ -27,6 +28,7 @@ pub struct Worker<'c> {
     /// Counts the chances to expand an array in a full cache, of which only some are taken.
     pub(super) chances: u32,
     pub(super) pins: LocalPins,
+    pub(super) hints: Hints<'c>,
     /// A seat's mutex belongs to a thread.
     thread_bound: PhantomData<*const ()>,
 }
@@ -73,6 +75,7 @@ impl<'c> Worker<'c> {
             claims: 0,
             chances: 0,
             pins: LocalPins::new(cache.capacity()),
+            hints: Hints::new(),
             thread_bound: PhantomData,
         }
     }

@@ -1,13 +1,17 @@
-//! Stores, deletes and updates in place. Each takes effect under its key's line lock, so they are linearizable.
+//! Stores, deletes and updates in place, all linearizable.
+//!
+//! Integers change by one atomic instruction on a pinned entry. Should the entry be unlinked meanwhile, the change
+//! counts as made just before that. Everything else takes effect under its key's line lock.
 
 use super::allocate::Draft;
 use super::entry::{Entry, Form, Value, expiry};
 use super::growth::CROWDED;
 use super::index::{LineGuard, Link};
+use super::read::Hit;
 use super::slot::Count;
 use super::worker::Worker;
 use crate::fault;
-use std::sync::atomic::Ordering::*;
+use std::sync::atomic::{AtomicU64, Ordering::*};
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Mode {
@@ -113,28 +117,47 @@ impl<'c> Worker<'c> {
     }
 
     /// Adds `step` to an integer, wrapping. A missing key is created as if it had been 0.
-    #[inline]
+    #[inline(always)]
     pub fn increment(&mut self, key: &[u8], step: i64, ttl: i64, now: u32) -> Result<Option<i64>, StoreError> {
+        self.increment_existing(key, step, now).map_or_else(|| self.begin_count(key, step, ttl, now), Ok)
+    }
+
+    #[cold]
+    fn begin_count(&mut self, key: &[u8], step: i64, ttl: i64, now: u32) -> Result<Option<i64>, StoreError> {
         loop {
-            if let Some(sum) = self.increment_existing(key, step, now) {
-                return Ok(sum);
-            }
             match self.store(key, Value::scalar(Form::Int, step as u64), ttl, Mode::Add, now) {
                 Err(StoreError::Exists) => {}
                 stored => return stored.map(|()| (ttl >= 0).then_some(step)),
+            }
+            if let Some(sum) = self.increment_existing(key, step, now) {
+                return Ok(sum);
             }
         }
     }
 
     /// `None` if the key is missing, and `Some(None)` if it is not an integer.
-    #[inline]
+    #[inline(always)]
     pub fn increment_existing(&mut self, key: &[u8], step: i64, now: u32) -> Option<Option<i64>> {
-        self.update(key, now, |_, entry| change(entry, now, |old| Some(old.wrapping_add(step))))
+        self.change(key, now, |word| Some((word.fetch_add(step as u64, AcqRel) as i64).wrapping_add(step)))
     }
 
     pub fn compare_and_swap(&mut self, key: &[u8], old: i64, new: i64, now: u32) -> bool {
-        let swap = |_: &LineGuard, entry: &Entry| change(entry, now, |value| (value == old).then_some(new));
-        self.update(key, now, swap).flatten().is_some()
+        let swap = |word: &AtomicU64| word.compare_exchange(old as u64, new as u64, AcqRel, Acquire).ok();
+        self.change(key, now, swap).flatten().is_some()
+    }
+
+    /// Runs `change` on the word of a live integer. Finding the key counts as a use.
+    #[inline(always)]
+    fn change<T>(&mut self, key: &[u8], now: u32, change: impl Fn(&AtomicU64) -> Option<T>) -> Option<Option<T>> {
+        match self.recall(key).filter(|hit| !hit.entry.is_expired(now)) {
+            Some(hit) => Some(hit.change(now, change)),
+            None => self.change_anew(key, now, change),
+        }
+    }
+
+    #[inline(never)]
+    fn change_anew<T>(&mut self, key: &[u8], now: u32, change: impl Fn(&AtomicU64) -> Option<T>) -> Option<Option<T>> {
+        self.peek(key, now).map(|hit| hit.change(now, change))
     }
 
     /// Restarts a live entry's TTL from now.
@@ -170,13 +193,18 @@ impl<'c> Worker<'c> {
     }
 }
 
-#[inline]
-fn change(entry: &Entry, now: u32, new: impl FnOnce(i64) -> Option<i64>) -> Option<i64> {
-    let new = (entry.form() == Form::Int).then(|| new(entry.word.load(Relaxed) as i64))??;
-    entry.word.store(new as u64, Release);
-    fault::point();
-    entry.modified.store(now, Relaxed);
-    Some(new)
+impl Hit<'_, '_> {
+    #[inline(always)]
+    fn change<T>(self, now: u32, change: impl Fn(&AtomicU64) -> Option<T>) -> Option<T> {
+        self.entry.note_use(self.worker.tick());
+        let changed = self.entry.has_form(Form::Int).then(|| change(&self.entry.word)).flatten();
+        fault::point();
+        if changed.is_some() && self.entry.modified.load(Relaxed) != now {
+            self.entry.modified.store(now, Relaxed);
+        }
+        self.finish();
+        changed
+    }
 }
 
 #[inline]

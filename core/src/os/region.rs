@@ -134,23 +134,34 @@ impl Region {
         self.base.as_ptr()
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn range(&self, offset: usize, len: usize) -> *mut u8 {
         assert!(offset <= self.len && len <= self.len - offset, "offset outside the segment");
         self.base().wrapping_add(offset)
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn at<T: Shared>(&self, offset: usize) -> &T {
         &self.slice(offset, 1)[0]
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn slice<T: Shared>(&self, offset: usize, count: usize) -> &[T] {
         assert!(offset.is_multiple_of(align_of::<T>()), "misaligned offset");
         let start = self.range(offset, count * size_of::<T>());
         // SAFETY: in bounds, aligned (the base is a page), and any bytes are a valid `Shared` value.
         unsafe { slice::from_raw_parts(start.cast(), count) }
+    }
+
+    /// Starts loading a cache line. Any offset is harmless.
+    #[inline(always)]
+    pub fn prefetch(&self, offset: usize) {
+        let _address = self.base().wrapping_add(offset);
+        #[cfg(target_arch = "x86_64")]
+        // SAFETY: a prefetch never faults, and every x86-64 processor has it.
+        unsafe {
+            std::arch::x86_64::_mm_prefetch::<{ std::arch::x86_64::_MM_HINT_T0 }>(_address.cast())
+        };
     }
 
     #[inline]

@@ -1,0 +1,65 @@
+//! Finding a key again without hashing it or touching the index.
+//!
+//! A worker remembers which entry it found for the key at an address. That is only a hint. The entry counts if it is
+//! still pinned, has the same key, and is not flagged `RETIRED`, which a writer does before it unlinks one.
+
+use super::entry::{Entry, RETIRED};
+use super::heap::Block;
+use super::pins::{SETS, set_of};
+use super::read::Hit;
+use super::worker::Worker;
+use std::slice;
+use std::sync::atomic::Ordering::Relaxed;
+
+const HINTS: usize = 64;
+
+pub struct Hints<'c>([Option<Hint<'c>>; HINTS]);
+
+/// It spells out what follows from `block`, so that a lookup's loads need not wait for each other.
+#[derive(Clone, Copy)]
+struct Hint<'c> {
+    address: usize,
+    block: Block,
+    set: u8,
+    entry: &'c Entry,
+    key: *const u8,
+}
+
+#[inline(always)]
+fn place_of(key: &[u8]) -> usize {
+    key.as_ptr().addr() / 8 % HINTS
+}
+
+impl Hints<'_> {
+    pub fn new() -> Self {
+        Self([None; HINTS])
+    }
+}
+
+impl<'c> Worker<'c> {
+    #[inline(always)]
+    pub(super) fn remember(&mut self, key: &[u8], block: Block, entry: &'c Entry, stored_key: &[u8]) {
+        let (address, set) = (key.as_ptr().addr(), set_of(block) as u8);
+        self.hints.0[place_of(key)] = Some(Hint { address, block, set, entry, key: stored_key.as_ptr() });
+    }
+
+    /// Whether [`Worker::fetch_again`] has a chance.
+    #[inline(always)]
+    pub fn is_familiar(&self, key: &[u8]) -> bool {
+        self.hints.0[place_of(key)].as_ref().is_some_and(|hint| hint.address == key.as_ptr().addr())
+    }
+
+    /// The entry of `key`, expired or not, if it is pinned in way 0 from an earlier lookup.
+    #[inline(always)]
+    pub(super) fn recall(&mut self, key: &[u8]) -> Option<Hit<'_, 'c>> {
+        let hint = self.hints.0[place_of(key)].as_ref()?;
+        let &Hint { block, entry, .. } = hint;
+        let set = usize::from(hint.set) % SETS;
+        if hint.address != key.as_ptr().addr() || self.pins.sets[set].current != Some(block) || entry.is(RETIRED) {
+            return None;
+        }
+        // SAFETY: the entry is pinned, and a key starts at the same place in whatever entry this block holds by now.
+        let stored_key = unsafe { slice::from_raw_parts(hint.key, entry.key_len.load(Relaxed) as usize) };
+        crate::same_bytes(stored_key, key).then_some(Hit { worker: self, block, set, entry })
+    }
+}
