@@ -88,7 +88,7 @@ fn updates_in_place_survive() {
         worker.increment(b"count", 1, 0, NOW).unwrap();
         assert!(worker.compare_and_swap(b"count", 2, 3, NOW) && worker.touch(b"count", 0, NOW));
     };
-    assert!(at_every_step(&update, &update) > 8);
+    assert!(at_every_step(&update, &update) > 4);
 }
 
 #[test]

@@ -20,7 +20,9 @@ HERE = Path(__file__).parent
 
 def stable(page):
     """Without the parts that differ from one request to the next."""
-    return re.sub(r'"wgRequestId":"\w+"|"wg(BackendResponseTime|PageParseReport)".*?</script>|<!--.*?-->', "", page, flags=re.S)
+    return re.sub(
+        r'"wgRequestId":"\w+"|"wg(BackendResponseTime|PageParseReport)".*?</script>|<!--.*?-->', "", page, flags=re.S
+    )
 
 
 @pytest.mark.parametrize("install", [sites.mediawiki, sites.wordpress])

@@ -43,7 +43,9 @@ def status_page(folder, settings=(), password=PASSWORD):
 @pytest.fixture(scope="module")
 def browser():
     with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=shutil.which("chromium"), args=["--disable-background-networking"])
+        yield playwright.chromium.launch(
+            executable_path=shutil.which("chromium"), args=["--disable-background-networking"]
+        )
 
 
 @pytest.fixture
@@ -67,9 +69,19 @@ def log_in(page, url, password=PASSWORD):
 def test_a_stranger_sees_no_key_value_or_path_and_changes_nothing(tmp_path, page, password):
     with status_page(tmp_path, password=password) as (server, url):
         page.context.add_cookies([{"name": "hearth_status", "value": "9999999999.a.b", "url": url}])
-        queries = ["", "tab=entries&key=bomb", "tab=scripts", "tab=settings", "format=json", "format=prometheus", "tab[]=1"]
+        queries = [
+            "",
+            "tab=entries&key=bomb",
+            "tab=scripts",
+            "tab=settings",
+            "format=json",
+            "format=prometheus",
+            "tab[]=1",
+        ]
         for query in queries:
-            assert not re.search(f"app:users|secret value|{tmp_path}|Warning", page.request.get(f"{url}?{query}").text())
+            assert not re.search(
+                f"app:users|secret value|{tmp_path}|Warning", page.request.get(f"{url}?{query}").text()
+            )
         for form in [{"action": "clear"}, {"action": "login", "password": ""}, {"action": "reset", "token": ""}]:
             assert page.request.post(url, form=form).status == 403
         assert server.run("return apcu_exists('bomb');")
@@ -139,12 +151,17 @@ def test_scripts_are_listed_invalidated_and_reset(tmp_path, page, settings):
 def test_figures_agree_in_every_format_and_checks_name_the_setting(tmp_path, page):
     with status_page(tmp_path, ["apc.shm_size=2M"]) as (server, url):
         server.run("return apcu_store('huge', str_repeat('x', 3 << 20));")
-        figures, metrics = json.loads(page.request.get(f"{url}?format=json").text()), page.request.get(f"{url}?format=prometheus").text()
+        figures, metrics = (
+            json.loads(page.request.get(f"{url}?format=json").text()),
+            page.request.get(f"{url}?format=prometheus").text(),
+        )
         assert f"\nhearth_user_cache_evicted_cold_total {figures['user_cache']['evicted_cold']}\n" in metrics
         assert all(re.fullmatch(r"# TYPE \w+ (gauge|counter)|hearth_\w+ \d+", line) for line in metrics.splitlines())
         page.goto(url)
         expect(page.locator(".health")).to_contain_text("refused for want of room. Set apc.shm_size=4M")
-        expect(page.locator("dl div", has_text="Cache-full count").first).to_contain_text(f"{figures['user_cache']['found_full']:,}")
+        expect(page.locator("dl div", has_text="Cache-full count").first).to_contain_text(
+            f"{figures['user_cache']['found_full']:,}"
+        )
 
 
 def test_a_million_keys_are_listed_within_a_small_memory_limit(tmp_path, page):

@@ -41,12 +41,26 @@ def test_concurrent_uploads_of_several_files_are_tracked_apart(script):
             uploads[key].send(bodies[key][: sent[key]])
             entry = progress(server, f"upload_{key}", lambda entry, key=key: entry["current"] > sent[key] - 40_000)
             assert entry["current"] <= sent[key] and "rate" not in entry and "temp_filename" not in entry
-            assert [entry[field] for field in ["total", "name", "filename", "done"]] == [len(bodies[key]), name, f"{name}.txt", 0]
+            assert [entry[field] for field in ["total", "name", "filename", "done"]] == [
+                len(bodies[key]),
+                name,
+                f"{name}.txt",
+                0,
+            ]
         for key, upload in uploads.items():
             upload.send(bodies[key][sent[key] :])
             assert json.loads(upload.finish()[1]) == [SIZE, SIZE]
         entry = server.run("return apcu_fetch('upload_a');")
-        assert list(entry)[:8] == ["total", "current", "rate", "filename", "name", "temp_filename", "cancel_upload", "done"]
+        assert list(entry)[:8] == [
+            "total",
+            "current",
+            "rate",
+            "filename",
+            "name",
+            "temp_filename",
+            "cancel_upload",
+            "done",
+        ]
         assert (entry["current"], entry["cancel_upload"], entry["done"]) == (entry["total"], 0, 1) and entry["rate"] > 0
 
 
@@ -81,7 +95,11 @@ def test_an_upload_is_not_tracked_with_an_unfit_key_or_when_off(script, settings
 
 
 def test_session_upload_progress_goes_on_working(script, tmp_path):
-    session = [f"session.save_path={tmp_path}", "session.upload_progress.cleanup=0", "session.upload_progress.enabled=1"]
+    session = [
+        f"session.save_path={tmp_path}",
+        "session.upload_progress.cleanup=0",
+        "session.upload_progress.enabled=1",
+    ]
     with fpm([*SETTINGS, *session]) as server:
         data = body({"PHP_SESSION_UPLOAD_PROGRESS": "s", "APC_UPLOAD_PROGRESS": "a"}, ["file"])
         upload = start(server, script, data, HTTP_COOKIE="PHPSESSID=visitor")

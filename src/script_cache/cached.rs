@@ -1,7 +1,7 @@
 //! A script of the request's generation, together with its code.
 
-use super::copy;
 use super::state::Request;
+use super::{copy, inheritance};
 use crate::zend::script::{OpArray, Unit, slots};
 use crate::zend::{OwnedStr, ZStr};
 use hearth_core::code::{Generation, Script};
@@ -31,6 +31,13 @@ impl Cached {
     pub fn load(self, request: Request, replay_warnings: bool, keep_first_class: bool) -> OpArray {
         slots::provide(request.generation.slots());
         self.unit.load(replay_warnings, keep_first_class)
+    }
+
+    /// The cache lines that loading it reads first.
+    pub fn first_lines(self) -> impl Iterator<Item = usize> {
+        let (lines, class) = self.unit.first_lines();
+        // SAFETY: the class is the unit's.
+        lines.chain(class.into_iter().flat_map(|class| unsafe { inheritance::first_lines(class) }))
     }
 
     pub fn is_intact(self) -> bool {

@@ -22,7 +22,11 @@ static ADMITTED_ONCE: LocalCell<bool> = LocalCell::new(true);
 /// Opening a file resolves its path once more, which is not a new include.
 static OPENING: LocalCell<bool> = LocalCell::new(false);
 
+/// The script served last in this request.
+static PREVIOUS: LocalCell<Option<Cached>> = LocalCell::new(None);
+
 pub fn forget_pending() {
+    PREVIOUS.set(None);
     PENDING.set(None);
     OPENING.set(false);
 }
@@ -47,6 +51,10 @@ fn look_up(request: Request, handle: &FileHandle) -> Option<Cached> {
 
 #[inline]
 pub fn serve(request: Request, cached: Cached) -> OpArray {
+    request.generation.prefetch_after(cached.script);
+    if let Some(previous) = PREVIOUS.replace(Some(cached)) {
+        request.generation.note_order(previous.script, cached.script, || cached.first_lines());
+    }
     state::count(Count::Hits);
     cached.script.note_hit(unix_now());
     cached.load(request, true, DUPS_FIX.is_on())

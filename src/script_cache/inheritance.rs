@@ -48,6 +48,22 @@ unsafe fn first_linkage<'g>(unlinked: Class) -> &'g AtomicPtr<Linkage> {
     unsafe { AtomicPtr::from_ptr((&raw mut (*unlinked).inheritance_cache).cast()) }
 }
 
+/// The cache lines that declaring a class reads, with its latest linkage.
+///
+/// # Safety
+/// `class` must be a class of the request's generation.
+pub unsafe fn first_lines(class: Class) -> impl Iterator<Item = usize> {
+    // SAFETY: the caller's promise. A linkage is complete before it is published.
+    unsafe {
+        let cell = first_linkage(class);
+        let (linkage, declared) = match cell.load(Acquire).as_ref() {
+            Some(linkage) => (ptr::from_ref(linkage), linkage.linked),
+            None => (ptr::null(), class),
+        };
+        [class.addr(), ptr::from_ref(cell).addr(), linkage.addr(), declared.addr(), (*declared).name.addr()].into_iter()
+    }
+}
+
 /// The results of linking `unlinked` against these very classes.
 ///
 /// # Safety

@@ -20,6 +20,7 @@ pub fn is_familiar(key: &[u8]) -> bool {
 
 /// A shorter way to the value of a key that this request has just fetched. `None` says nothing of the key.
 #[inline(always)]
+#[expect(clippy::redundant_closure, reason = "a function passed by name is called through a shim that is not inlined")]
 pub fn fetch_again(key: &[u8]) -> Option<Zval> {
     with_resident(
         #[inline(always)]

@@ -44,5 +44,7 @@ pub fn increment(key: &[u8], step: i64, ttl: i64) -> Option<i64> {
     with_worker(
         #[inline(always)]
         |worker, now| worker.increment(key, step, ttl, now),
-    )?.map_err(explain).ok()?
+    )?
+    .map_err(explain)
+    .ok()?
 }

@@ -2,6 +2,7 @@
 //!
 //! The same name has a separate key for each variant: each user, root and compile-time configuration.
 
+use super::ahead::{Ahead, lines_of};
 use super::generation::{Generation, GenerationHeader};
 use super::writer::{Full, Writer};
 use crate::{fault, shared_struct};
@@ -43,6 +44,7 @@ shared_struct! {
         pub source: AtomicU64,
         /// A digest of the last access restriction that was found to allow the file.
         pub allowed_under: AtomicU64,
+        pub(super) ahead: Ahead,
         description: [AtomicU64; 5],
     }
 }
@@ -126,7 +128,7 @@ impl<'s> Generation<'s> {
     fn keys_named(self, name: &[u8]) -> impl Iterator<Item = &'s Key> {
         let (hash, bucket) = self.bucket(name);
         std::iter::successors(self.key_at(bucket), move |key| self.key_at(&key.next))
-            .filter(move |key| key.hash.load(Relaxed) == hash && self.name_of(key) == name)
+            .filter(move |key| key.hash.load(Relaxed) == hash && crate::same_bytes(self.name_of(key), name))
     }
 
     #[inline]
@@ -149,6 +151,14 @@ impl<'s> Generation<'s> {
     #[inline]
     pub fn path_of(self, script: &Script) -> &'s [u8] {
         self.key_at(&script.key).map_or(&[], |key| self.name_of(key))
+    }
+
+    /// The cache lines that finding a script by its path reads.
+    pub(super) fn lines_to(self, script: &Script) -> impl Iterator<Item = usize> {
+        self.key_at(&script.key).into_iter().flat_map(move |key| {
+            let name = self.name_of(key);
+            lines_of(self.bucket(name).1).chain(lines_of(&key.next)).chain(lines_of(name))
+        })
     }
 
     /// What tells this script from any other, across generations.

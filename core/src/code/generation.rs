@@ -54,7 +54,7 @@ pub struct Usage {
 pub struct Generation<'s> {
     pub(super) space: &'s CodeSpace,
     pub number: u64,
-    start: usize,
+    pub(super) start: usize,
 }
 
 impl<'s> Generation<'s> {

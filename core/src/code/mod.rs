@@ -7,6 +7,7 @@
 //! Within a generation everything is append-only and is published by one store, so a writer that dies leaves nothing
 //! to repair and readers need no lock.
 
+mod ahead;
 mod catalog;
 mod generation;
 mod renewal;
@@ -15,6 +16,7 @@ mod tenant;
 mod watch;
 mod writer;
 
+pub use ahead::lines_of;
 pub use catalog::{Description, Key, NewScript, Script};
 pub use generation::{Generation, Usage};
 pub use renewal::Cause;

@@ -3,6 +3,7 @@
 use super::slots;
 use super::unit::{AUTO_GLOBALS, LocalUnit, Unit, Warnings};
 use crate::zend::{ZArray, ZStr, Zval, sys};
+use hearth_core::code::lines_of;
 use hearth_core::compact::Key;
 use std::ptr::{self, NonNull};
 
@@ -73,6 +74,18 @@ impl Unit {
             }
         }
         self.declare(keep_first_class)
+    }
+
+    /// The cache lines that loading it reads first, and its first class.
+    pub fn first_lines(&self) -> (impl Iterator<Item = usize>, Option<*mut sys::zend_class_entry>) {
+        let first = declarations(&self.script.class_table).next();
+        // SAFETY: the table holds classes.
+        let class = first.map(|(_, class)| unsafe { (*class.raw()).value.ce });
+        let binding = self.bindings().first();
+        let names = binding.into_iter().flat_map(|binding| binding.names.map(|name| name.addr()));
+        let declaration = first.into_iter().flat_map(|(key, value)| [key.raw().addr(), value.raw().addr()]);
+        let starts = [self.script.main_op_array.opcodes.addr(), self.script.filename.addr(), self.bindings.addr()];
+        (lines_of(self).chain(starts).chain(declaration).chain(names), class)
     }
 
     #[inline]
