@@ -27,6 +27,7 @@ lint: $(TOOLS)/pytest ## Run the linters and type checkers
 	cargo clippy --workspace --all-targets --locked -- --deny warnings
 	rustfmt --check --edition 2024 fuzz/targets/*.rs
 	phpcs
+	phpcs --stdin-path=bin/hearth.php - <bin/hearth
 	shellcheck .ci/run scripts/*.sh
 	$(TOOLS)/ruff check
 	$(TOOLS)/ruff format --check

@@ -1,11 +1,13 @@
 //! Hearth: one PHP extension in place of APCu and OPcache. This file is its life cycle.
 //!
-//! Imports point one way: `zend` <- `settings`, `values` <- `user_cache`, `script_cache` <- `upload`, `api` <- here.
+//! Imports point one way: `zend` <- `settings`, `values` <- `user_cache`, `script_cache` <- `notices`, `upload`
+//! <- `api` <- here.
 //!
 //! The module that PHP loads is named `apcu`, so that applications find it and igbinary starts after it. It registers a
 //! Zend extension, whose start-up comes after the stock OPcache's and adds the other modules.
 
 mod api;
+mod notices;
 mod script_cache;
 mod settings;
 mod upload;
@@ -66,6 +68,7 @@ fn add_modules() {
 fn start_caches() {
     user_cache::start();
     script_cache::start();
+    notices::start();
     upload::start();
     api::opcache::override_file_functions();
     fork::install(fork::Hooks {
@@ -97,6 +100,11 @@ unsafe extern "C" fn stop_module(_: i32, number: i32) -> i32 {
 unsafe extern "C" fn begin_request(_: i32, _: i32) -> i32 {
     user_cache::begin_request();
     script_cache::begin_request();
+    if notices::catch_up() {
+        // The generation that it has entered may be over.
+        script_cache::end_request();
+        script_cache::begin_request();
+    }
     SUCCESS
 }
 

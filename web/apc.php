@@ -301,7 +301,8 @@ function userCard(array $user): Html
     return card('User cache', [
         facts('headline', [
             'Hit rate' => percent($user['hits'], $user['hits'] + $user['misses']), 'Entries' => $user['entries'],
-            'of ' . bytes($user['total_bytes']) => percent($user['total_bytes'] - $user['free_bytes'], $user['total_bytes']),
+            'of ' . bytes($user['total_bytes'])
+                => percent($user['total_bytes'] - $user['free_bytes'], $user['total_bytes']),
         ]),
         bar([
             'Values' => $user['used_bytes'] - $user['lendable_array_bytes'],
@@ -331,7 +332,8 @@ function scriptCard(array $code): Html
     return card($code['state'] === 'enabled' ? 'Script cache' : 'Script cache (OPcache)', [
         facts('headline', [
             'Hit rate' => percent($code['hits'], $code['hits'] + $code['misses']), 'Scripts' => $code['scripts'],
-            'of ' . bytes($code['total_bytes']) => percent($code['total_bytes'] - $code['free_bytes'], $code['total_bytes']),
+            'of ' . bytes($code['total_bytes'])
+                => percent($code['total_bytes'] - $code['free_bytes'], $code['total_bytes']),
         ]),
         bar(['Code and strings' => $code['used_bytes'], 'Outdated' => $code['wasted_bytes']], $code['total_bytes']),
         chart('script_cache'),
@@ -490,10 +492,14 @@ function scripts(Access $access): Html
     if (!isset($status['scripts'])) {
         return card('Scripts', note('The script cache is off, or opcache.restrict_api keeps this page from it.'));
     }
-    $columns = ['full_path' => 'Path', 'memory_consumption' => 'Size', 'hits' => 'Hits', 'last_used_timestamp' => 'Idle'];
+    $columns = [
+        'full_path' => 'Path', 'memory_consumption' => 'Size', 'hits' => 'Hits', 'last_used_timestamp' => 'Idle',
+    ];
     $order = isset($columns[text($_GET, 'order')]) ? text($_GET, 'order') : 'hits';
-    $found = array_filter($status['scripts'], static fn ($script) => str_contains($script['full_path'], text($_GET, 'q')));
-    usort($found, static fn (array $a, array $b): int => ($a[$order] <=> $b[$order]) * ($order === 'full_path' ? 1 : -1));
+    $matches = static fn (array $script): bool => str_contains($script['full_path'], text($_GET, 'q'));
+    $found = array_filter($status['scripts'], $matches);
+    $direction = $order === 'full_path' ? 1 : -1;
+    usort($found, static fn (array $a, array $b): int => ($a[$order] <=> $b[$order]) * $direction);
     $row = static fn (array $script): array => [
         printable($script['full_path']), bytes($script['memory_consumption']), number_format($script['hits']),
         duration(time() - $script['last_used_timestamp']),
@@ -584,7 +590,10 @@ if (text($_SERVER, 'REQUEST_METHOD') === 'POST') {
 
 $tab = isset(TABS[text($_GET, 'tab')]) ? text($_GET, 'tab') : '';
 $tabLink = static fn (string $name, string $label): Html
-    => Html::tag('a', ['href' => $name ? "?tab=$name" : '?', 'aria-current' => $name === $tab ? 'page' : false], $label);
+    => Html::tag('a', [
+        'href' => $name ? "?tab=$name" : '?',
+        'aria-current' => $name === $tab ? 'page' : false,
+    ], $label);
 $body = Html::of([
     Html::tag('header', [], [
         Html::tag('h1', [], 'Hearth ', Html::tag('small', [], (string) phpversion('hearth'))),
@@ -639,32 +648,43 @@ header nav a { padding: .35rem .7rem; border-radius: .5rem; color: var(--dim) }
 header nav a[aria-current] { background: var(--card); color: var(--text); box-shadow: 0 0 0 1px var(--line) }
 main, .pair { display: grid; gap: 1rem; grid-template-columns: minmax(0, 1fr) }
 .pair { grid-template-columns: repeat(auto-fit, minmax(min(26rem, 100%), 1fr)) }
-.card, .health { margin: 0; padding: 1rem 1.25rem; background: var(--card); border: 1px solid var(--line); border-radius: .75rem }
-.health { padding-block: .6rem; border-left: 4px solid var(--good); list-style: none } .warn { border-left-color: var(--warn) }
+.card, .health { margin: 0; padding: 1rem 1.25rem; background: var(--card); border: 1px solid var(--line);
+    border-radius: .75rem }
+.health { padding-block: .6rem; border-left: 4px solid var(--good); list-style: none }
+.warn { border-left-color: var(--warn) }
 .health li + li { margin-top: .3rem }
-code, pre { font: .85rem/1.5 ui-monospace, monospace; background: var(--page); border-radius: .35rem; overflow-wrap: anywhere }
+code, pre { font: .85rem/1.5 ui-monospace, monospace; background: var(--page); border-radius: .35rem;
+    overflow-wrap: anywhere }
 code { padding: .15rem .35rem } pre { padding: .75rem; max-height: 28rem; overflow: auto; white-space: pre-wrap }
 dl, dd, figure { margin: 0 } dt, .note, footer, th, .legend, .pages { color: var(--dim) }
 .headline { display: grid; grid-template-columns: repeat(3, 1fr) }
-.headline div { display: flex; flex-direction: column-reverse } .headline dd { font-size: clamp(1.25rem, 5vw, 1.9rem); font-weight: 600 }
-.details { display: grid; grid-template-columns: repeat(auto-fit, minmax(12rem, 1fr)); gap: 0 1.5rem; margin-top: .75rem }
+.headline div { display: flex; flex-direction: column-reverse }
+.headline dd { font-size: clamp(1.25rem, 5vw, 1.9rem); font-weight: 600 }
+.details { display: grid; grid-template-columns: repeat(auto-fit, minmax(12rem, 1fr)); gap: 0 1.5rem;
+    margin-top: .75rem }
 .details div { display: flex; justify-content: space-between; padding: .25rem 0; border-top: 1px solid var(--line) }
-svg { display: block; width: 100%; margin-top: 1rem } .bar { height: .7rem; border-radius: .35rem; background: var(--line) }
+svg { display: block; width: 100%; margin-top: 1rem }
+.bar { height: .7rem; border-radius: .35rem; background: var(--line) }
 figure svg { height: 5.5rem; border-radius: .5rem; background: var(--page) }
 .c0 { --c: var(--c0) } .c1 { --c: var(--c1) } .c2 { --c: var(--c2) } .c3 { --c: var(--c3) } .free { --c: var(--dim) }
 rect { fill: var(--c) } polyline { fill: none; stroke: var(--c); stroke-width: 2; vector-effect: non-scaling-stroke }
-.legend { display: flex; flex-wrap: wrap; align-content: start; gap: 0 1rem; margin: .4rem 0 0; padding: 0; list-style: none; font-size: .8rem }
+.legend { display: flex; flex-wrap: wrap; align-content: start; gap: 0 1rem; margin: .4rem 0 0; padding: 0;
+    list-style: none; font-size: .8rem }
 .legend li::before { content: "● "; color: var(--c) }
 .tools, form, .pages { display: flex; gap: .5rem } .tools, .pages { justify-content: space-between; margin: .5rem 0 }
-input, button { min-width: 0; padding: .35rem .7rem; font: inherit; color: inherit; background: var(--page); border: 1px solid var(--line); border-radius: .5rem }
+input, button { min-width: 0; padding: .35rem .7rem; font: inherit; color: inherit; background: var(--page);
+    border: 1px solid var(--line); border-radius: .5rem }
 .tools form:first-child, .tools input { flex: 0 1 24rem; min-width: 0 } input[type=search] { width: 100% }
-button { cursor: pointer; white-space: nowrap; flex: none } button:hover { border-color: var(--c0) } .danger { color: var(--c0) }
+button { cursor: pointer; white-space: nowrap; flex: none }
+button:hover { border-color: var(--c0) } .danger { color: var(--c0) }
 .scroll { overflow-x: auto } table { width: 100%; border-collapse: collapse }
 th, td { padding: .3rem 0 .3rem 1rem; text-align: right; white-space: nowrap; border-bottom: 1px solid var(--line) }
 th { font-weight: 500 } th a { color: inherit } .sorted { color: var(--text); font-weight: 700 }
-th:first-child, td:first-child { width: 100%; min-width: 9rem; padding-left: 0; text-align: left; white-space: normal; overflow-wrap: anywhere }
+th:first-child, td:first-child { width: 100%; min-width: 9rem; padding-left: 0; text-align: left;
+    white-space: normal; overflow-wrap: anywhere }
 td button { padding: .05rem .5rem; font-size: .8rem } meter { width: min(12rem, 15vw) }
-meter::-webkit-meter-bar { background: var(--line); border: 0 } meter::-webkit-meter-optimum-value { background: var(--c0) }
+meter::-webkit-meter-bar { background: var(--line); border: 0 }
+meter::-webkit-meter-optimum-value { background: var(--c0) }
 meter::-moz-meter-bar { background: var(--c0) }
 footer { margin: 1.5rem 0; text-align: center; font-size: .85rem }
 @media (max-width: 40rem) { header { justify-content: space-between } header nav { order: 1; flex-basis: 100% } }

@@ -2,9 +2,10 @@
 //!
 //! - [`cache`] is the key-value store behind the user cache.
 //! - [`code`] is the space that compiled scripts are copied into.
-//! - [`compact`] is the byte stream that arrays are stored as.
+//! - [`compact`] is the byte stream that arrays are stored as, and [`snapshot`] the file that entries are saved in.
+//! - [`notices`] carry requests from any process to a server's script cache.
 //!
-//! Both keep one rule: a process may be killed at any instruction. The others carry on, nothing half-written is read,
+//! What is shared keeps one rule: a process may be killed at any instruction. The others carry on, nothing half-written is read,
 //! and what it held comes back.
 
 mod bytes;
@@ -14,9 +15,11 @@ pub mod code;
 pub mod compact;
 pub mod fault;
 mod flights;
+pub mod notices;
 mod os;
 mod protocol;
 mod roster;
+pub mod snapshot;
 
 pub use bytes::same_bytes;
 pub use os::region::{Backing, Shared};

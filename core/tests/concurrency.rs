@@ -20,7 +20,7 @@ fn refill(cache: &Cache) {
 
 #[test]
 fn no_increment_is_lost_with_or_without_a_seat() {
-    let cache = Cache::create(Config { workers: 2, ..config(MB) }).unwrap();
+    let cache = cache_with(Config { workers: 2, ..config(MB) });
     in_parallel(12, |seed| {
         let mut resident = cache.join();
         for round in 0..3000 {
@@ -104,7 +104,7 @@ fn a_loan_outlives_its_entry_and_comes_back_after() {
 #[test]
 fn a_forked_child_keeps_its_loans_with_or_without_a_seat() {
     for workers in [2, 1] {
-        let cache = Cache::create(Config { workers, ..config(MB) }).unwrap();
+        let cache = cache_with(Config { workers, ..config(MB) });
         let (mut parent, body) = (cache.join().unwrap(), body_for("item", 1, 50_000));
         put(&mut parent, "item", &body).unwrap();
         let (loan, bequest) = (borrow(&mut parent, "item", NOW).unwrap(), parent.bequeath());

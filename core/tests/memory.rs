@@ -1,7 +1,7 @@
 //! What a full cache keeps, and what it gives up.
 
 mod support;
-use hearth_core::cache::{Cache, Config, Form, Mode, StoreError, Value, Worker};
+use hearth_core::cache::{Config, Form, Mode, StoreError, Value, Worker};
 use support::*;
 
 fn fill(worker: &mut Worker, prefix: &str, count: usize, len: usize) {
@@ -70,7 +70,7 @@ fn expired_entries_are_freed_by_requests_that_never_ask_for_them() {
 
 #[test]
 fn idle_entries_go_first_under_a_soft_ttl() {
-    let cache = Cache::create(Config { idle_seconds: 10, ..config(4 * MB) }).unwrap();
+    let cache = cache_with(Config { idle_seconds: 10, ..config(4 * MB) });
     let mut worker = cache.join().unwrap();
     fill(&mut worker, "idle", 1800, 1000);
     (0..1800).for_each(|number| _ = get(&mut worker, &format!("idle{number}")));

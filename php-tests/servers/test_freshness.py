@@ -66,7 +66,8 @@ def test_a_change_is_seen_by_the_next_request(tmp_path, change, watching):
 
 def test_a_request_sees_its_own_write_to_a_watched_file(tmp_path):
     library = write(tmp_path / "a.php", "<?php echo 0;")
-    code = f"require '{library}'; isset($_GET['n']) && file_put_contents('{library}', '<?php echo 1;'); require '{library}';"
+    rewrite = f"isset($_GET['n']) && file_put_contents('{library}', '<?php echo 1;');"
+    code = f"require '{library}'; {rewrite} require '{library}';"
     script = write(tmp_path / "index.php", f"<?php {code}")
     with fpm(SETTINGS) as server:
         assert [server.get(script), server.get(script), server.get(script, "n")] == ["00", "00", "01"]

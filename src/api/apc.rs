@@ -97,9 +97,13 @@ fn for_files(files: &Zval, act: fn(&ZStr) -> Outcome<bool>, note: fn(&mut ArrayB
     let Some(files) = files.as_array() else { return Ok(files.to_string()?.spend(act)?.into()) };
     let mut failures = ArrayBuilder::new();
     let done = files.values().try_for_each(|file| {
-        file.dereferenced()
-            .to_string()?
-            .spend(|file| act(file).map(|done| (!done).then(|| note(&mut failures, file)).unwrap_or(())))
+        file.dereferenced().to_string()?.spend(|file| {
+            act(file).map(|done| {
+                if !done {
+                    note(&mut failures, file)
+                }
+            })
+        })
     });
     Zval::from(failures).spend(|failures| done.map(|()| failures.share()))
 }

@@ -1,6 +1,6 @@
 //! Hearth's own module: its version, settings and functions.
 
-use super::inspect;
+use super::{inspect, snapshot};
 use crate::handler;
 use crate::script_cache::{self, Role};
 use crate::settings::{self, GC_TTL};
@@ -8,6 +8,7 @@ use crate::user_cache::{self, List, Search, Walk, with_worker};
 use crate::zend::module::{Definition, InfoTable, Module};
 use crate::zend::signature::Function;
 use crate::zend::{ArrayBuilder, Call, Outcome, Zval, ini};
+use hearth_core::cache::Cache;
 use hearth_core::clock::unix_now;
 use hearth_core::code::{Cause, Count};
 use std::ffi::CStr;
@@ -15,6 +16,8 @@ use std::ffi::CStr;
 const FUNCTIONS: &[Function] = &[
     ("hearth_status(): array", handler!(|_| Ok(status()))),
     ("hearth_touch(string $key, int $ttl): bool", handler!(touch)),
+    ("hearth_dump(string $path): int|false", handler!(snapshot::dump)),
+    ("hearth_load(string $path): int|false", handler!(snapshot::load)),
     (
         "hearth_entries(string $containing = \"\", string $order = \"key\", int $offset = 0, int $limit = 50): array",
         handler!(inspect::entries),
@@ -41,6 +44,7 @@ impl Definition for Hearth {
     fn describe(table: &InfoTable) {
         table.row("Version", env!("CARGO_PKG_VERSION"));
         table.row("User cache", if user_cache::is_enabled() { "enabled" } else { "disabled" });
+        table.row("Named segment", if user_cache::cache().is_some_and(Cache::is_named) { "in use" } else { "none" });
         user_figures(|name, figure| table.row(name, figure));
         table.row("Script cache", script_state());
         script_figures(|name, figure| table.row(name, figure));
@@ -54,6 +58,9 @@ fn touch(call: &Call) -> Outcome {
 
 fn status() -> Zval {
     let mut user = ArrayBuilder::new().with("enabled", user_cache::is_enabled());
+    if let Some(cache) = user_cache::cache() {
+        user = user.with("shared", cache.is_named()).with("copies_arrays", cache.is_displaced());
+    }
     user_figures(|name, figure| user.add(name, figure));
     let mut scripts = ArrayBuilder::new().with("enabled", script_cache::is_active()).with("state", script_state());
     script_figures(|name, figure| scripts.add(name, figure));

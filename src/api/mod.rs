@@ -8,3 +8,4 @@ pub mod hearth;
 mod inspect;
 pub mod iterator;
 pub mod opcache;
+mod snapshot;

@@ -1,17 +1,17 @@
 //! The script cache under OPcache's name, with its functions and their result shapes.
 
-use crate::handler;
 use crate::script_cache::{self, Role};
 use crate::settings::{self, *};
 use crate::zend::call::Handler;
 use crate::zend::module::{self, Definition, InfoTable, Module};
 use crate::zend::signature::{Function, name_of};
 use crate::zend::{ArrayBuilder, Call, LocalCell, Outcome, OwnedStr, Zval, bailout, date, error, ini, request};
+use crate::{handler, notices};
 use hearth_core::code::{Cause, CodeSpace, Count};
 use std::ffi::CStr;
 
 const FUNCTIONS: &[Function] = &[
-    ("opcache_reset(): bool", handler!(|_| restricted(|| Ok(script_cache::reset().into())))),
+    ("opcache_reset(): bool", handler!(|_| restricted(|| Ok((script_cache::reset() | notices::post_reset()).into())))),
     ("opcache_get_status(bool $include_scripts = true): array|false", handler!(status)),
     ("opcache_compile_file(string $filename): bool", handler!(compile_file)),
     ("opcache_invalidate(string $filename, bool $force = false): bool", handler!(invalidate)),
@@ -91,7 +91,7 @@ pub fn restricted(function: impl FnOnce() -> Outcome) -> Outcome {
 
 fn invalidate(call: &Call) -> Outcome {
     let (name, force) = (call.string(0)?, call.bool(1, false)?);
-    restricted(|| Ok(script_cache::invalidate(name, force).into()))
+    restricted(|| Ok((script_cache::invalidate(name, force) | notices::post_invalidation(name)).into()))
 }
 
 fn is_script_cached(call: &Call) -> Outcome {

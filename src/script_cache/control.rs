@@ -7,10 +7,35 @@ use crate::zend::script::{FileHandle, hooks};
 use crate::zend::{ZStr, bailout};
 use hearth_core::clock::unix_now;
 use hearth_core::code::{Count, Description, Generation, Script};
+use std::ffi::OsStr;
+use std::os::unix::ffi::{OsStrExt, OsStringExt};
 use std::sync::atomic::Ordering::Relaxed;
 
 pub fn reset() -> bool {
-    state::is_active() && state::with_current(|current| current.reset(unix_now())).is_some()
+    state::is_active() && drop_all()
+}
+
+/// `false` if this process has no seat.
+pub fn drop_all() -> bool {
+    state::with_current(|current| current.reset(unix_now())).is_some()
+}
+
+/// Drops the scripts that have one of these names. `false` if this process has no seat.
+pub fn drop_named(is_named: impl Fn(&[u8]) -> bool) -> bool {
+    let drop_from = |current: Generation| {
+        current.names().filter(|(name, _)| is_named(name)).for_each(|(_, script)| script.invalidate())
+    };
+    state::with_current(drop_from).is_some()
+}
+
+/// Whether there is such a file, and the absolute names that a server may know it by.
+pub fn names_of(name: &ZStr) -> (bool, Vec<Vec<u8>>) {
+    let absolute = std::path::absolute(OsStr::from_bytes(name.bytes())).map(|path| path.into_os_string().into_vec());
+    let real = file::real_path(name.bytes());
+    let exists = real.is_some();
+    let mut names: Vec<_> = [absolute.ok(), real].into_iter().flatten().collect();
+    names.dedup();
+    (exists, names)
 }
 
 /// Drops a file's scripts for every pool, if `force` or if it has changed. `false` if there is no such file or script.

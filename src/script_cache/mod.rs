@@ -23,7 +23,7 @@ mod startup;
 mod state;
 mod store;
 
-pub use control::{Listed, compile, invalidate, is_cached, is_served, list, reset};
+pub use control::{Listed, compile, drop_all, drop_named, invalidate, is_cached, is_served, list, names_of, reset};
 pub use exclusions::blacklist;
 pub use freshness::validates;
 pub use startup::{Role, choose_role, role, start, stop};

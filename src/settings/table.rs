@@ -20,6 +20,11 @@ pub const SCRIPT_CACHE_ON: i64 = 1;
 settings! { OF_HEARTH:
     SCRIPT_CACHE = (c"hearth.script_cache", Some(c"auto"), SYSTEM, Choice(&["auto", "on", "off"]));
     KEEP_PREFIXES = (c"hearth.keep_prefixes", Some(c""), SYSTEM, Text);
+    SEGMENT = (c"hearth.segment", Some(c""), SYSTEM, Text);
+    SEGMENT_OWNER = (c"hearth.segment_owner", Some(c""), SYSTEM, Text);
+    SEGMENT_GROUP = (c"hearth.segment_group", Some(c""), SYSTEM, Text);
+    SEGMENT_MODE = (c"hearth.segment_mode", Some(c""), SYSTEM, Text);
+    NAMESPACE = (c"hearth.namespace", Some(c""), SYSTEM, Text);
     MAX_WORKERS = (c"hearth.max_workers", Some(c"1024"), SYSTEM, Number(1, hearth_core::MAX_WORKERS as i64));
     APC_COMPAT = (c"hearth.apc_compat", Some(c"1"), SYSTEM, Switch);
     WATCH_FILES = (c"hearth.watch_files", Some(c"1"), SYSTEM, Switch);

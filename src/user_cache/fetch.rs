@@ -1,6 +1,6 @@
 //! Reading values. PHP code, such as a wake-up hook, runs only after the entry has been let go.
 
-use super::state::{SERIALIZER, with_resident, with_worker};
+use super::state::{with_resident, with_worker};
 use crate::values::{self, Loaded, Want};
 use crate::zend::Zval;
 use crate::zend::bailout::Bailout;
@@ -102,7 +102,7 @@ pub fn inspect(key: &[u8]) -> Option<(bool, Zval)> {
 fn finish(key: &[u8], loaded: Result<Loaded, Bailout>) -> Option<Zval> {
     match loaded.unwrap_or_else(|bailout| bailout.resume()) {
         Loaded::Value(value) => Some(value),
-        Loaded::Sealed(sealed) => sealed.open(SERIALIZER.get()),
+        Loaded::Sealed(sealed) => sealed.open(),
         Loaded::Expand(form, size) => {
             let fill = |hit: &Hit, body: &mut [u8], address| values::expand(hit, form, body, address);
             with_worker(|worker, now| worker.expand(key, form, size, now, fill));

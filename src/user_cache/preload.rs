@@ -1,6 +1,6 @@
 //! `apc.preload_path`: each `NAME.data` in a directory holds the serialized value of the key `NAME`.
 
-use super::{state, store};
+use super::{fetch, state, store};
 use crate::zend::{OwnedStr, error, serialize};
 use hearth_core::cache::{Form, Mode, Value};
 use std::{ffi::OsStr, fs, os::unix::ffi::OsStrExt, path::Path};
@@ -31,6 +31,10 @@ pub fn load(directory: &[u8]) {
 
 fn load_file(file: &Path) -> bool {
     let (Some(key), Ok(text)) = (file.file_stem().map(OsStr::as_bytes), fs::read(file)) else { return false };
+    // In a named segment it may have been loaded long ago, and changed since.
+    if fetch::metadata(key, false).is_some() {
+        return true;
+    }
     let text = text.trim_ascii_end();
     // Objects cannot be made before the first request, so text that may have one is stored unread.
     if text.windows(3).any(|token| matches!(token, [b'O' | b'C' | b'E', b':', b'0'..=b'9'])) {

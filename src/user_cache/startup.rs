@@ -1,6 +1,6 @@
 //! Creating the cache from the settings, and saying so when that fails.
 
-use super::{preload, state};
+use super::{preload, segment, state};
 use crate::settings::*;
 use crate::values::{self, Serializer};
 use crate::zend::{error, request, serialize};
@@ -12,7 +12,9 @@ use std::{ffi::OsString, fs::File, io};
 
 /// For the end of start-up, when every serializer has had the chance to register.
 pub fn start() {
-    if !ENABLED.is_on() || (request::sapi_name() == b"cli" && !ENABLE_CLI.is_on()) || SHM_SIZE.is_unreadable() {
+    // A command that names a segment means to use it.
+    let suits_commands = if ENABLE_CLI.is_set() { ENABLE_CLI.is_on() } else { SEGMENT.is_on() };
+    if !ENABLED.is_on() || (request::sapi_name() == b"cli" && !suits_commands) || SHM_SIZE.is_unreadable() {
         return;
     }
     let (size, entries_hint) = (SHM_SIZE.size().saturating_mul(SHM_SEGMENTS.size()), ENTRIES_HINT.size());
@@ -28,7 +30,6 @@ pub fn start() {
     let prefixes = prefixes.split(|&byte| byte == b',').map(<[u8]>::trim_ascii).filter(|prefix| !prefix.is_empty());
     let config = Config {
         size,
-        backing,
         workers: MAX_WORKERS.size(),
         entries_hint: ENTRIES_HINT.or(&USER_ENTRIES_HINT).size(),
         idle_seconds: idle_limit() as u32,
@@ -36,7 +37,7 @@ pub fn start() {
         protect: PROTECT_VALUES.is_on(),
         compact: values::compact_image,
     };
-    match Cache::create(config) {
+    match segment::attach(&config).map_or_else(|| Cache::create(config, &backing), Ok) {
         Ok(cache) => {
             if COREDUMP_UNMAP.is_on() {
                 cache.omit_from_core_dumps();

@@ -1,10 +1,10 @@
 //! This process's hold on the cache: its worker, its clock, and what happens to them at a fork or a request's end.
 
-use crate::settings::USE_REQUEST_TIME;
+use crate::settings::{NAMESPACE, USE_REQUEST_TIME};
 use crate::values::{self, Serializer};
-use crate::zend::{Local, LocalCell, fork};
+use crate::zend::{Local, LocalCell, error, fork};
 use hearth_core::Bequest;
-use hearth_core::cache::{Cache, Stats, Worker};
+use hearth_core::cache::{Cache, Namespace, Stats, Worker};
 use hearth_core::clock::Clock;
 
 pub(super) struct Time {
@@ -22,6 +22,8 @@ impl Time {
 struct State {
     cache: &'static Cache,
     time: Time,
+    /// The request's namespace, and the name that it was found by.
+    namespace: (Namespace, Vec<u8>),
     /// `None` until the first use, and for as long as every seat is taken.
     worker: Option<Worker<'static>>,
     /// The second in which every seat was last found taken.
@@ -36,7 +38,7 @@ pub(super) static SERIALIZER: LocalCell<Serializer> = LocalCell::new(Serializer:
 pub(super) fn open(cache: &'static Cache) {
     let clock = cache.clock();
     let time = Time { request_start: clock.now(), clock };
-    let state = State { cache, time, worker: None, turned_away: 0, bequest: None };
+    let state = State { cache, time, namespace: Default::default(), worker: None, turned_away: 0, bequest: None };
     STATE.with(|current| *current = Some(state));
     CACHE.set(Some(cache));
 }
@@ -47,7 +49,7 @@ pub(super) fn close() -> Option<&'static Cache> {
 }
 
 #[inline(always)]
-pub(super) fn cache() -> Option<&'static Cache> {
+pub fn cache() -> Option<&'static Cache> {
     CACHE.get()
 }
 
@@ -63,10 +65,10 @@ impl State {
         if std::mem::replace(&mut self.turned_away, second) != second {
             self.worker = self.cache.join();
         }
-        match &mut self.worker {
-            Some(worker) => body(worker, now),
-            None => body(&mut self.cache.visit(), now),
-        }
+        let mut guest = None;
+        let worker = self.worker.as_mut().unwrap_or_else(|| guest.insert(self.cache.visit()));
+        worker.enter(self.namespace.0);
+        body(worker, now)
     }
 }
 
@@ -116,6 +118,27 @@ fn with_state(body: impl FnOnce(&mut State)) {
 
 pub fn begin_request() {
     with_state(|state| state.time.request_start = state.time.clock.now());
+    enter_namespace();
+    super::segment::check_pool();
+}
+
+fn enter_namespace() {
+    let enter = |state: &mut State, name: &[u8]| {
+        if state.namespace.1 != name {
+            state.namespace = (state.cache.namespace(name)?, name.to_vec());
+            state.worker.iter_mut().for_each(|worker| worker.enter(state.namespace.0));
+        }
+        Some(())
+    };
+    let entered = |name: &[u8]| STATE.with(|state| state.as_mut().map(|state| enter(state, name))).flatten();
+    let entered = if NAMESPACE.is_on() { NAMESPACE.with_text(entered) } else { entered(b"") };
+    if entered == Some(None) {
+        error::log(format_args!(
+            "Hearth: hearth.namespace is one more than the {} that a cache can hold. This worker runs without the user cache",
+            Namespace::MOST
+        ));
+        close();
+    }
 }
 
 /// Ends the loans. The engine must have dropped every value by now.

@@ -4,7 +4,7 @@ use super::image;
 use crate::zend::{View, ZArray, ZStr, Zval, string};
 use hearth_core::compact::{Key, MAX_DEPTH, Scalar, Writer};
 
-const PREFIX: usize = size_of::<u32>();
+pub const PREFIX: usize = size_of::<u32>();
 const RECENT: usize = 256;
 
 pub enum Obstacle {
@@ -19,6 +19,11 @@ pub enum Obstacle {
 pub fn split(body: &[u8]) -> Option<(usize, &[u8])> {
     let (words, stream) = body.split_first_chunk::<PREFIX>()?;
     Some((u32::from_le_bytes(*words) as usize * 8, stream))
+}
+
+#[inline]
+pub fn prefix(image_size: usize) -> [u8; PREFIX] {
+    u32::try_from(image_size / 8).unwrap_or(u32::MAX).to_le_bytes()
 }
 
 /// Strings written lately, so that a repeated one is stored once.
@@ -48,8 +53,8 @@ pub fn encode(
     out.extend_from_slice(&[0; PREFIX]);
     let mut encoder = Encoder { writer: Writer::new(out), recent, limit, image_size: 0 };
     write(&mut encoder)?;
-    let words = u32::try_from(encoder.image_size / 8).unwrap_or(u32::MAX);
-    out[..PREFIX].copy_from_slice(&words.to_le_bytes());
+    let image_size = encoder.image_size;
+    out[..PREFIX].copy_from_slice(&prefix(image_size));
     Ok(())
 }
 

@@ -3,13 +3,18 @@
 //! Every pointer in an image leads into the same image.
 
 use super::encode::{self, Recent};
-use crate::zend::{ZArray, Zval, array, string, sys};
+use crate::zend::{Zval, array, string, sys};
 use hearth_core::cache::{Form, Hit};
 use hearth_core::compact::{self, Build, Key, Scalar};
 
 /// The engine clears hash slots 16 at a time.
 const MIN_SLOTS: u32 = 16;
 const NO_BUCKET: u8 = 0xff;
+
+/// Differs between engines that could not read each other's images and strings.
+pub const LAYOUT: u64 = (size_of::<sys::zend_array>() | size_of::<sys::Bucket>() << 8 | string::HEADER << 16) as u64
+    ^ (array::IMMUTABLE as u64) << 24
+    ^ (string::INTERNED as u64) << 44;
 
 fn slots(is_list: bool, count: u32) -> usize {
     if is_list || count == 0 { 2 } else { (count as usize).next_power_of_two().max(MIN_SLOTS as usize) }
@@ -34,31 +39,22 @@ pub fn expand(hit: &Hit, form: Form, body: &mut [u8], address: *const u8) -> boo
         (compact, _, Some((size, stream))) if form.is_image() && compact == form.compacted() && size == body.len() => {
             let (start, shift) = (body.as_mut_ptr(), address.addr().wrapping_sub(body.as_ptr().addr()));
             assert!(start.cast::<u64>().is_aligned());
-            let mut builder = Image { next: start, left: size, shift, strings: Vec::new() };
+            let mut builder = Builder { next: start, left: size, shift, strings: Vec::new() };
             compact::read(stream, &mut builder).is_some_and(|root| root.kind() == sys::IS_ARRAY)
         }
         _ => false,
     }
 }
 
-/// The array at the start of an image's body.
-///
-/// # Safety
-/// `body` must be that of a pinned [`Form::Image`] entry.
-pub unsafe fn root(body: &[u8]) -> &ZArray {
-    // SAFETY: `expand` made it, and its pointers are valid in every process that shares the mapping.
-    unsafe { ZArray::from_raw(body.as_ptr().cast()) }
-}
-
 /// The core's [`compact`](hearth_core::cache::Config::compact) callback.
 pub fn compact_image(body: &[u8], out: &mut Vec<u8>) {
     // SAFETY: the core calls it on a pinned image.
-    let root = unsafe { root(body) };
-    let encoded = encode::encode(usize::MAX, &mut Recent::new(), out, |encoder| encoder.array(root, 1));
+    let image = unsafe { super::relocate::Image::new(body) };
+    let encoded = encode::encode(usize::MAX, &mut Recent::new(), out, |encoder| encoder.array(image.root(), 1));
     assert!(encoded.is_ok(), "an image is a plain array");
 }
 
-struct Image {
+struct Builder {
     next: *mut u8,
     left: usize,
     /// From where the bytes are written to where they are lent.
@@ -72,7 +68,7 @@ struct Table {
     len: u32,
 }
 
-impl Image {
+impl Builder {
     fn allocate(&mut self, size: usize) -> Option<*mut u8> {
         self.left = self.left.checked_sub(size)?;
         self.next = self.next.wrapping_add(size);
@@ -84,7 +80,7 @@ impl Image {
     }
 }
 
-impl Build for Image {
+impl Build for Builder {
     type String = *mut sys::zend_string;
     type Array = Table;
     type Value = Zval;

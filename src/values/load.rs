@@ -1,8 +1,10 @@
 //! Turning an entry into a PHP value. Nothing here runs PHP code but [`Sealed::open`], which needs no entry.
 
 use super::heap::Heap;
-use super::{Serializer, encode, image, string, template};
+use super::relocate::Image;
+use super::{encode, image, string, template};
 use crate::zend::bailout::{self, Bailout};
+use crate::zend::serialize::Foreign;
 use crate::zend::{Local, Zval, serialize, sys};
 use hearth_core::cache::{Form, Hit};
 use hearth_core::compact::Scalar;
@@ -92,9 +94,10 @@ pub fn load(hit: &mut Hit, want: Want) -> Result<Loaded, Bailout> {
         return Ok(Loaded::Expand(form, size));
     }
     let gathered = (form != Form::String && hit.body().is_none()).then(|| hit.parts().collect::<Vec<_>>().concat());
+    // SAFETY: the hit pins the image.
+    let image = hit.body().filter(|_| form.is_image()).map(|body| unsafe { Image::new(body) });
     with_heap(|heap| match hit.body().or(gathered.as_deref()) {
-        // SAFETY: the hit pins the image.
-        Some(body) if form.is_image() => array(form, heap.copy(unsafe { image::root(body) })),
+        Some(_) if form.is_image() => array(form, image.as_ref().and_then(|image| heap.copy(image.root()))),
         Some(body) => from_body(heap, form, hit.word(), body),
         None => Loaded::Value(string::gather(hit).into()),
     })
@@ -102,11 +105,8 @@ pub fn load(hit: &mut Hit, want: Want) -> Result<Loaded, Bailout> {
 
 /// Copies an entry out of the segment without calling the engine, and returns what finishes loading it.
 pub fn copy_out(hit: &Hit) -> impl FnOnce() -> Result<Loaded, Bailout> + use<> {
-    let (form, word, mut body) = (hit.form().compacted(), hit.word(), Vec::new());
-    match hit.body() {
-        Some(whole) if hit.form().is_image() => image::compact_image(whole, &mut body),
-        _ => hit.parts().for_each(|part| body.extend_from_slice(part)),
-    }
+    let mut body = Vec::new();
+    let (form, word) = (hit.export(&mut body), hit.word());
     move || with_heap(|heap| from_body(heap, form, word, &body))
 }
 
@@ -134,14 +134,17 @@ fn from_body(heap: &mut Heap, form: Form, word: u64, body: &[u8]) -> Loaded {
 
 impl Sealed {
     /// Runs autoloaders and wake-up hooks. `None` if one threw, or the bytes cannot be read.
-    pub fn open(self, serializer: Serializer) -> Option<Zval> {
-        self.1.spend(|sealed| match (self.0, serializer) {
-            (Form::CompactTemplate, _) => template::build(sealed.as_array()?),
-            (Form::Serialized, _) => serialize::unserialize(sealed.as_str()?),
-            (Form::Boxed, _) => serialize::unserialize(sealed.as_str()?)?
+    pub fn open(self) -> Option<Zval> {
+        self.1.spend(|sealed| match self.0 {
+            Form::CompactTemplate => template::build(sealed.as_array()?),
+            Form::Serialized => serialize::unserialize(sealed.as_str()?),
+            Form::Boxed => serialize::unserialize(sealed.as_str()?)?
                 .spend(|boxed| Some(boxed.as_array()?.values().next()?.dereferenced().share())),
-            (_, Serializer::Foreign(foreign)) => foreign.unserialize(sealed.as_str()?),
-            _ => None,
+            _ => {
+                let named = sealed.as_str()?.bytes();
+                let strip = |foreign: Foreign| Some((foreign, named.strip_prefix(foreign.name.to_bytes_with_nul())?));
+                serialize::foreign().find_map(strip).and_then(|(foreign, bytes)| foreign.unserialize(bytes))
+            }
         })
     }
 

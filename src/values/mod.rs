@@ -14,11 +14,13 @@ mod encode;
 mod heap;
 mod image;
 mod load;
+pub mod portable;
+mod relocate;
 mod save;
 mod string;
 mod survey;
 mod template;
 
-pub use image::{compact_image, expand};
+pub use image::{LAYOUT, compact_image, expand};
 pub use load::{Loaded, Want, copy_out, end_request, lend, lend_again, load};
 pub use save::{Refusal, Serializer, save};

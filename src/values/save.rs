@@ -45,7 +45,9 @@ pub fn save<T>(value: &Zval, serializer: Serializer, limit: usize, store: impl F
             Scalar::Int(int) => Value::scalar(Form::Int, int as u64),
             Scalar::Float(float) => Value::scalar(Form::Float, float.to_bits()),
         })),
-        View::String(text) => Ok(store(Value::bytes(Form::String, &string::header(text), text.bytes_with_nul()))),
+        View::String(text) => {
+            Ok(store(Value::bytes(Form::String, &string::header(text.bytes().len()), text.bytes_with_nul())))
+        }
         View::Resource => Err(Refusal::Resource),
         _ => save_compound(value, serializer, limit, &store),
     }
@@ -108,7 +110,9 @@ fn save_serialized<T>(
     match (serializer, boxed) {
         (_, Some(boxed)) => boxed.spend(|boxed| by_php(boxed, Form::Boxed)),
         (Serializer::Foreign(foreign), _) => {
-            foreign.serialize(value, |bytes| store(Value::bytes(Form::Foreign, bytes, &[])))?.ok_or(Refusal::Reported)
+            // With its name, for a process or a release that has chosen another.
+            let named = |bytes: &[u8]| store(Value::bytes(Form::Foreign, foreign.name.to_bytes_with_nul(), bytes));
+            foreign.serialize(value, named)?.ok_or(Refusal::Reported)
         }
         _ => by_php(value, Form::Serialized),
     }

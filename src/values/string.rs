@@ -24,8 +24,8 @@ fn first_word(type_info: u32) -> u64 {
 }
 
 /// The hash is left to the first borrower, since it takes ten times as long as the copy.
-pub fn header(string: &ZStr) -> [u8; HEADER] {
-    let words = [first_word(INTERNED), 0, string.bytes().len() as u64].map(u64::to_ne_bytes);
+pub fn header(len: usize) -> [u8; HEADER] {
+    let words = [first_word(INTERNED), 0, len as u64].map(u64::to_ne_bytes);
     words.as_flattened().try_into().expect("a header is three words")
 }
 

@@ -103,8 +103,8 @@ impl Foreign {
         }
     }
 
-    pub fn unserialize(self, bytes: &ZStr) -> Option<Zval> {
-        let (mut value, bytes) = (Zval::NULL, bytes.bytes());
+    pub fn unserialize(self, bytes: &[u8]) -> Option<Zval> {
+        let mut value = Zval::NULL;
         // SAFETY: the hook's contract: it only reads the bytes, and leaves nothing to release when it fails.
         let unpacked =
             afresh(|| unsafe { (self.unpack)(value.raw_mut(), bytes.as_ptr().cast_mut(), bytes.len(), self.config) });

@@ -36,7 +36,7 @@ pub struct Shape<'k> {
 
 impl<'c> Worker<'c> {
     pub(super) fn draft(&mut self, hash: u32, key: &[u8], value: Value, now: u32) -> Result<Draft, StoreError> {
-        let kept = self.cache.config.keep_prefixes.iter().any(|prefix| key.starts_with(prefix));
+        let kept = value.kept || self.cache.config.keep_prefixes.iter().any(|prefix| key.starts_with(prefix));
         let shape = Shape { hash, key, form: value.form, word: value.word, kept };
         let (body, bytes) = (value.body_len(), body_start(key.len()) + value.body_len());
         self.compact_images(bytes);
@@ -116,7 +116,7 @@ impl<'c> Worker<'c> {
         // The margin is for the headers of pieces, and for gaps too small to be one.
         let bytes = bytes + bytes / 16 + cache.bytes(Class::Index);
         let kept = cache.bytes(Class::KeptEntry) + cache.bytes(Class::KeptPiece);
-        if bytes > capacity || head > cache.arena_size / 2 {
+        if bytes > capacity || head > cache.plan.arena_size / 2 {
             Err(StoreError::TooLarge)
         } else if bytes + kept > capacity {
             Err(StoreError::FullOfKept)

@@ -64,8 +64,10 @@ fn check_line(worker: &Worker, number: u32, entries: &mut Vec<Block>) -> Result<
         for link in guard.chain(chain) {
             let (entry, key) = (cache.entry(link.block), guard.key(link));
             let (hash, expires) = (entry.hash.load(Relaxed), entry.expires.load(Relaxed));
-            ensure!(keys.insert(key), "line {number} has a key twice");
-            ensure!(hash == cache.hash(key), "{:?} has the wrong hash", link.block);
+            ensure!(keys.insert((hash, key)), "line {number} has a key twice");
+            let in_use = &cache.tables().namespaces;
+            let is_right = in_use.are_in_use() || hash == cache.digest(key) as u32;
+            ensure!(is_right && in_use.has(cache.namespace_of(entry, key)), "{:?} has the wrong hash", link.block);
             let home = (line_of(hash, worker.hot.lines.load(Relaxed)), chain_of(hash));
             ensure!(home == (number, chain) && hash.reverse_bits() >= order, "{:?} is out of place", link.block);
             ensure!(Summary::load(&line.prefixes).covers(Summary::of(key)), "line {number} hides a prefix");

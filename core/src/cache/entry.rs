@@ -12,7 +12,9 @@ use super::layout::Cache;
 use crate::shared_struct;
 use std::sync::atomic::{AtomicI64, AtomicU8, AtomicU16, AtomicU32, AtomicU64, Ordering::*};
 
-/// What an entry's value is. Bodies are opaque here; only integers and images get treatment of their own.
+/// What an entry's value is. Its number is part of both file formats.
+///
+/// Bodies are opaque here. Only integers and images get treatment of their own.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[repr(u8)]
 pub enum Form {
@@ -39,7 +41,7 @@ pub enum Form {
 
 impl Form {
     #[inline]
-    fn from_bits(bits: u8) -> Self {
+    pub(crate) fn from_bits(bits: u8) -> Self {
         match bits & FORM {
             0 => Self::Null,
             1 => Self::Bool,
@@ -83,20 +85,22 @@ pub struct Value<'v> {
     /// The scalar, or the length of the body.
     pub(super) word: u64,
     pub(super) parts: [&'v [u8]; 2],
+    /// Whether it is never to be evicted, whatever its key.
+    pub(super) kept: bool,
 }
 
 impl<'v> Value<'v> {
     #[inline]
     pub fn scalar(form: Form, bits: u64) -> Self {
         assert!(!form.has_body());
-        Self { form, word: bits, parts: [&[], &[]] }
+        Self { form, word: bits, parts: [&[], &[]], kept: false }
     }
 
     /// A body made of two parts, one after the other. Images are made by `Worker::expand` alone.
     #[inline]
     pub fn bytes(form: Form, head: &'v [u8], rest: &'v [u8]) -> Self {
         assert!(form.has_body() && !form.is_image());
-        Self { form, word: (head.len() + rest.len()) as u64, parts: [head, rest] }
+        Self { form, word: (head.len() + rest.len()) as u64, parts: [head, rest], kept: false }
     }
 
     pub(super) fn body_len(&self) -> usize {

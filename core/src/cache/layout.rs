@@ -1,16 +1,21 @@
 //! The segment: its creation, and where each part lies.
 //!
 //! ```text
-//! | header | arenas | directory | page expiries | heap: entries, index pages | flights | roster | slots |
-//! |<-------------------------------- Config::size -------------------------->|<-- touched per worker -->|
+//! | header | arenas | directory | page expiries | heap: entries, index pages | tables | roster | slots |
+//! |<-------------------------------- Config::size -------------------------->|<--- touched as used -->|
 //! ```
+//!
+//! All of it is the format of a [named](super::named) segment: a change here or in a shared struct needs a new version.
 
 use super::entry::Entry;
 use super::heap::{Arena, Block, UNIT};
 use super::index::PAGE_LINES;
+use super::named::{Attachment, Label};
+use super::namespace::Namespaces;
 use super::slot::{Counters, Slot};
 use crate::clock::{self, Clock};
 use crate::flights::Flights;
+use crate::notices::Notices;
 use crate::os::region::{Backing, Region};
 use crate::roster::{MAX_WORKERS, Roster};
 use crate::shared_struct;
@@ -18,18 +23,15 @@ use std::hash::{BuildHasher, Hasher};
 use std::sync::atomic::{AtomicI64, AtomicU32, AtomicU64, Ordering::*};
 use std::{fmt, io};
 
-const MAGIC: u64 = u64::from_le_bytes(*b"HearthUC");
-const FORMAT_VERSION: u32 = 1;
-
 pub const MIN_SIZE: usize = 1 << 20;
 /// Blocks are named by 32-bit multiples of 16 bytes.
 pub const MAX_SIZE: usize = 63 << 30;
 /// The first seats, which workers without one take for a single operation.
 pub(super) const GUEST_SEATS: usize = 8;
 
+#[derive(Clone)]
 pub struct Config {
     pub size: usize,
-    pub backing: Backing,
     /// How many processes can have a slot of their own.
     pub workers: usize,
     /// How many entries to size the index for at first.
@@ -76,10 +78,9 @@ shared_struct! {
 
 shared_struct! {
     pub struct Header {
-        magic: AtomicU64,
-        format_version: AtomicU32,
-        hash_keys: [AtomicU64; 4],
-        clock_origin: AtomicI64,
+        /// Left to a named segment's label.
+        label: [AtomicU64; Label::WORDS],
+        pub clock_origin: AtomicI64,
         pub started: AtomicU32,
         /// The slots' counters at the last clear.
         pub baseline: Counters,
@@ -97,33 +98,37 @@ shared_struct! {
     }
 }
 
-pub struct Cache {
-    pub(super) region: Region,
-    alias: Option<Region>,
-    /// Where borrowers see the segment: in the alias, if there is one.
-    lent_base: usize,
-    pub(super) config: Config,
-    hasher: ahash::RandomState,
-    arenas: (usize, usize),
-    directory: usize,
-    pub(super) max_pages: usize,
-    pub(super) heap_start: usize,
-    pub(super) arena_size: usize,
-    flights: usize,
-    roster: usize,
-    slots: usize,
+shared_struct! {
+    pub struct Tables {
+        pub flights: Flights,
+        pub namespaces: Namespaces,
+        pub notices: Notices,
+    }
 }
 
-impl Cache {
-    pub fn create(mut config: Config) -> Result<Self, CreateError> {
-        if !(MIN_SIZE..=MAX_SIZE).contains(&config.size) {
+/// Where each part lies.
+#[derive(Clone, Copy)]
+pub(super) struct Plan {
+    arenas: (usize, usize),
+    directory: usize,
+    pub max_pages: usize,
+    pub heap_start: usize,
+    pub arena_size: usize,
+    tables: usize,
+    roster: usize,
+    slots: usize,
+    pub end: usize,
+}
+
+impl Plan {
+    pub fn new(size: usize, workers: usize) -> Result<Self, CreateError> {
+        if !(MIN_SIZE..=MAX_SIZE).contains(&size) || workers > MAX_WORKERS {
             return Err(CreateError::Size);
         }
-        config.workers = config.workers.min(MAX_WORKERS);
-        let seats = config.workers + GUEST_SEATS;
+        let seats = workers + GUEST_SEATS;
         // An arena bounds the largest value that can be lent, and a block's size field bounds the arena.
-        let arena_count = (config.size >> 23).clamp(1, 8).max(config.size.div_ceil(2 << 30));
-        let max_pages = config.size / (PAGE_LINES * 8 * size_of::<Entry>());
+        let arena_count = (size >> 23).clamp(1, 8).max(size.div_ceil(2 << 30));
+        let max_pages = size / (PAGE_LINES * 8 * size_of::<Entry>());
 
         let mut end = 0;
         let mut place = |size: usize| {
@@ -135,51 +140,70 @@ impl Cache {
         let arenas = (place(arena_count * size_of::<Arena>()), arena_count);
         let directory = place(2 * max_pages * size_of::<AtomicU32>());
         let heap_start = place(0);
-        let arena_size = (config.size - heap_start) / arena_count / 64 * 64;
+        let arena_size = (size - heap_start) / arena_count / 64 * 64;
         // The margin lets a reader look at the header of a stale entry in the heap's last bytes.
         place(arena_size * arena_count + size_of::<Entry>());
-        let (flights, roster) = (place(size_of::<Flights>()), place(Roster::size(seats)));
+        let (tables, roster) = (place(size_of::<Tables>()), place(Roster::size(seats)));
         let slots = place(seats * size_of::<Slot>());
+        Ok(Self { arenas, directory, max_pages, heap_start, arena_size, tables, roster, slots, end })
+    }
+}
 
-        let region = Region::reserved(end, &config.backing).map_err(CreateError::Map)?;
+pub(super) type HashKeys = [u64; 4];
+
+pub(super) fn random_keys() -> Result<HashKeys, CreateError> {
+    let random = || getrandom::u64().map_err(CreateError::Random);
+    Ok([random()?, random()?, random()?, random()?])
+}
+
+pub(super) fn hasher(keys: HashKeys) -> ahash::RandomState {
+    ahash::RandomState::with_seeds(keys[0], keys[1], keys[2], keys[3])
+}
+
+pub struct Cache {
+    pub(super) region: Region,
+    alias: Option<Region>,
+    /// Where borrowers see the segment: in the alias, if there is one.
+    pub(super) lent_base: usize,
+    /// Whether that is not where the other processes see it, so that the pointers in images lead nowhere.
+    pub(super) is_displaced: bool,
+    pub(super) config: Config,
+    hasher: ahash::RandomState,
+    pub(super) plan: Plan,
+    /// Last, so that the file is let go after it has been unmapped.
+    pub(super) attachment: Option<Attachment>,
+}
+
+impl Cache {
+    /// A cache for this process and its children.
+    pub fn create(config: Config, backing: &Backing) -> Result<Self, CreateError> {
+        let plan = Plan::new(config.size, config.workers)?;
+        let region = Region::reserved(plan.end, backing).map_err(CreateError::Map)?;
         let alias = config.protect.then(|| region.read_only_alias()).transpose().map_err(CreateError::Map)?;
-        let mut keys = [0; 4];
-        for key in &mut keys {
-            *key = getrandom::u64().map_err(CreateError::Random)?;
-        }
-        let hasher = ahash::RandomState::with_seeds(keys[0], keys[1], keys[2], keys[3]);
-        let cache = Self {
-            lent_base: alias.as_ref().unwrap_or(&region).base().expose_provenance(),
-            region,
-            alias,
-            config,
-            hasher,
-            arenas,
-            directory,
-            max_pages,
-            heap_start,
-            arena_size,
-            flights,
-            roster,
-            slots,
-        };
-        cache.format(keys);
+        let cache = Self::over(region, alias, config, plan, random_keys()?);
+        cache.format();
         Ok(cache)
     }
 
-    fn format(&self, keys: [u64; 4]) {
+    pub(super) fn over(region: Region, alias: Option<Region>, config: Config, plan: Plan, keys: HashKeys) -> Self {
+        let lent_base = alias.as_ref().unwrap_or(&region).base().expose_provenance();
+        Self { region, alias, lent_base, is_displaced: false, config, hasher: hasher(keys), plan, attachment: None }
+    }
+
+    pub(super) fn format(&self) {
         let header = self.header();
-        header.hash_keys.iter().zip(keys).for_each(|(cell, key)| cell.store(key, Relaxed));
         header.clock_origin.store(clock::origin(), Relaxed);
         header.started.store(self.clock().now(), Relaxed);
         self.roster().init();
         for (number, arena) in self.arenas().iter().enumerate() {
-            let first = Block::at(self.heap_start + number * self.arena_size);
-            arena.format(&self.region, first, (self.arena_size / UNIT) as u32);
+            let first = Block::at(self.plan.heap_start + number * self.plan.arena_size);
+            arena.format(&self.region, first, (self.plan.arena_size / UNIT) as u32);
         }
         self.visit().format_index();
-        header.format_version.store(FORMAT_VERSION, Relaxed);
-        header.magic.store(MAGIC, Release);
+    }
+
+    pub fn is_displaced(&self) -> bool {
+        self.is_displaced
     }
 
     pub fn omit_from_core_dumps(&self) {
@@ -193,14 +217,15 @@ impl Cache {
     /// The bytes that entries and the index share.
     #[inline]
     pub fn capacity(&self) -> usize {
-        self.arena_size * self.arenas.1
+        self.plan.arena_size * self.plan.arenas.1
     }
 
+    /// A hash under the segment's secret keys.
     #[inline]
-    pub(super) fn hash(&self, key: &[u8]) -> u32 {
+    pub fn digest(&self, bytes: &[u8]) -> u64 {
         let mut hasher = self.hasher.build_hasher();
-        hasher.write(key);
-        hasher.finish() as u32
+        hasher.write(bytes);
+        hasher.finish()
     }
 
     /// The address at which borrowers see a byte of the segment.
@@ -216,42 +241,50 @@ impl Cache {
 
     #[inline]
     pub(super) fn arenas(&self) -> &[Arena] {
-        self.region.slice(self.arenas.0, self.arenas.1)
+        self.region.slice(self.plan.arenas.0, self.plan.arenas.1)
     }
 
     pub(super) fn arena_of(&self, block: Block) -> &Arena {
-        &self.arenas()[(block.offset() - self.heap_start) / self.arena_size]
+        &self.arenas()[(block.offset() - self.plan.heap_start) / self.plan.arena_size]
     }
 
     /// The block of each index page.
     #[inline]
     pub(super) fn directory(&self) -> &[AtomicU32] {
-        self.region.slice(self.directory, self.max_pages)
+        self.region.slice(self.plan.directory, self.plan.max_pages)
     }
 
     /// For each index page, a time no later than the first expiry in it.
     pub(super) fn page_expiries(&self) -> &[AtomicU32] {
-        self.region.slice(self.directory + self.max_pages * size_of::<AtomicU32>(), self.max_pages)
+        self.region.slice(self.plan.directory + self.plan.max_pages * size_of::<AtomicU32>(), self.plan.max_pages)
+    }
+
+    pub(super) fn tables(&self) -> &Tables {
+        self.region.at(self.plan.tables)
     }
 
     pub(super) fn flights(&self) -> &Flights {
-        self.region.at(self.flights)
+        &self.tables().flights
+    }
+
+    pub fn notices(&self) -> &Notices {
+        &self.tables().notices
     }
 
     #[inline]
     pub(super) fn roster(&self) -> Roster<'_> {
-        Roster::at(&self.region, self.roster, self.config.workers + GUEST_SEATS)
+        Roster::at(&self.region, self.plan.roster, self.config.workers + GUEST_SEATS)
     }
 
     #[inline]
     pub(super) fn slot(&self, seat: usize) -> &Slot {
-        self.region.at(self.slots + seat * size_of::<Slot>())
+        self.region.at(self.plan.slots + seat * size_of::<Slot>())
     }
 
     /// Every slot that has ever been used.
     #[inline]
     pub(super) fn slots(&self) -> &[Slot] {
-        self.region.slice(self.slots, self.roster().used())
+        self.region.slice(self.plan.slots, self.roster().used())
     }
 
     #[inline]

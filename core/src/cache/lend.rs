@@ -84,7 +84,7 @@ impl<'c> Worker<'c> {
             return None;
         }
         let mut heir = Worker::new(parent.cache, bequest.seat);
-        heir.pins = parent.pins.inherited();
+        (heir.pins, heir.namespace) = (parent.pins.inherited(), parent.namespace);
         Some(heir)
     }
 }

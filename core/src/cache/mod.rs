@@ -8,6 +8,7 @@
 //!    undoes the update, and only then releases the lock.
 
 mod allocate;
+mod carry;
 mod check;
 mod entry;
 mod evict;
@@ -18,6 +19,8 @@ mod index;
 mod layout;
 mod lend;
 mod lock;
+pub mod named;
+mod namespace;
 mod once;
 mod pins;
 mod prefix;
@@ -33,6 +36,7 @@ mod write;
 
 pub use entry::{Form, Metadata, Value};
 pub use layout::{Cache, Config, CreateError, MAX_SIZE, MIN_SIZE};
+pub use namespace::Namespace;
 pub use once::{Claim, Turn};
 pub use read::Hit;
 pub use scan::{Cursor, Listing};

@@ -25,7 +25,7 @@ pub enum Turn {
 
 impl Worker<'_> {
     pub fn take_turn(&mut self, key: &[u8]) -> Turn {
-        let (flights, roster, hash) = (self.cache.flights(), self.cache.roster(), self.cache.hash(key));
+        let (flights, roster, hash) = (self.cache.flights(), self.cache.roster(), self.hash(key));
         loop {
             self.stop_waiting();
             // A guest is gone before its callback runs, so it can wait for others but not make them wait.

@@ -43,7 +43,7 @@ impl<'c> Worker<'c> {
     /// The entry of `key`, expired or not, pinned in way 0.
     #[inline(always)]
     fn locate(&mut self, key: &[u8]) -> Option<(Block, &'c Entry)> {
-        let hash = self.cache.hash(key);
+        let hash = self.hash(key);
         'again: loop {
             let lines = self.hot.lines.load(Acquire);
             let view = self.view(line_of(hash, lines), lines);
@@ -180,6 +180,15 @@ impl<'c> Hit<'_, 'c> {
         }))
     }
 
+    /// Copies the body to the empty `out`, an image in its compact form, and returns the form of the copy.
+    pub fn export(&self, out: &mut Vec<u8>) -> Form {
+        match self.body().filter(|_| self.form().is_image()) {
+            Some(image) => (self.worker.cache.config.compact)(image, out),
+            None => self.parts().for_each(|part| out.extend_from_slice(part)),
+        }
+        self.form().compacted()
+    }
+
     /// A word of a whole body that its readers may fill in, all with the same value.
     #[inline]
     pub fn memo(&self, offset: usize) -> &AtomicU64 {
@@ -190,7 +199,10 @@ impl<'c> Hit<'_, 'c> {
     /// Keeps the entry until the request ends and gives the address of its body, if it is whole and the budget allows.
     #[inline]
     pub fn lend(&mut self) -> Option<*const u8> {
-        self.loan().or_else(|| (!self.entry.is(SCATTERED) && self.worker.lend(self.block)).then(|| self.loan())?)
+        self.loan().or_else(|| {
+            let is_unusable = self.entry.is(SCATTERED) || (self.worker.cache.is_displaced && self.form().is_image());
+            (!is_unusable && self.worker.lend(self.block)).then(|| self.loan())?
+        })
     }
 
     /// The address of the body, if it is lent already.

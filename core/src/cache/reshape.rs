@@ -22,6 +22,9 @@ impl Hit<'_, '_> {
     #[inline]
     pub fn deserves_expanding(&mut self, len: usize) -> bool {
         let worker = &mut *self.worker;
+        if worker.cache.is_displaced {
+            return false;
+        }
         // Sets fill evenly, so a nearly full one means that the new entry would hardly find a pin either.
         if usize::from(worker.pins.sets[self.set].lent) >= WAYS - 4 || !worker.can_afford(len, None) {
             return false;
@@ -56,11 +59,12 @@ impl<'c> Worker<'c> {
         fill: impl FnOnce(&Hit, &mut [u8], *const u8) -> bool,
     ) -> bool {
         self.impatiently(|worker| {
-            let kept = worker.cache.config.keep_prefixes.iter().any(|prefix| key.starts_with(prefix));
-            let shape = Shape { hash: worker.cache.hash(key), key, form, word: len as u64, kept };
+            // Not by this process's prefixes: a reader with other settings must not change that.
+            let kept = worker.peek(key, now).is_some_and(|hit| hit.entry.is(KEPT));
+            let shape = Shape { hash: worker.hash(key), key, form, word: len as u64, kept };
             let Some(draft) = worker.draft_for_expansion(shape, len) else { return false };
             let (cache, offset) = (worker.cache, worker.cache.body_offset(draft.block));
-            let filled = worker.peek(key, now).and_then(|hit| {
+            let filled = worker.peek(key, now).filter(|hit| hit.entry.is(KEPT) == kept).and_then(|hit| {
                 fill(&hit, hit.worker.draft_body(draft, len), cache.lent_address(offset)).then_some(hit.block)
             });
             let swapped = filled.is_some_and(|old| worker.swap(old, draft).is_some());

@@ -119,7 +119,8 @@ impl Worker<'_> {
             let entry = self.cache.entry(block);
             // SAFETY: the entry is pinned.
             let key = unsafe { self.cache.key(block) };
-            if key.starts_with(prefix) && !entry.is_expired(now) && line_of(entry.hash.load(Relaxed), lines) == number {
+            let is_here = line_of(entry.hash.load(Relaxed), lines) == number;
+            if key.starts_with(prefix) && !entry.is_expired(now) && is_here && self.owns(entry, key) {
                 self.flush_hits(set_of(block));
                 out.push(key, self.cache.metadata(block));
             }
@@ -144,12 +145,11 @@ impl Worker<'_> {
             for arena in cache.arenas() {
                 worker.transact(arena, |heap| {
                     for block in heap.in_limbo() {
-                        let metadata = cache.metadata(block);
                         // SAFETY: an entry cannot leave limbo while its arena is locked.
-                        out.push(
-                            unsafe { cache.key(block) },
-                            Metadata { deleted: Some(metadata.accessed), ..metadata },
-                        );
+                        let (key, metadata) = (unsafe { cache.key(block) }, cache.metadata(block));
+                        if worker.owns(cache.entry(block), key) {
+                            out.push(key, Metadata { deleted: Some(metadata.accessed), ..metadata });
+                        }
                     }
                 });
             }

@@ -96,7 +96,7 @@ impl Worker<'_> {
                 worker.transact(arena, |heap| {
                     let blocks = heap.free_blocks().map(|(_, block)| block);
                     ranges.extend(blocks.map(|block| {
-                        (block.offset() - worker.cache.heap_start, worker.cache.entry(block).block.bytes())
+                        (block.offset() - worker.cache.plan.heap_start, worker.cache.entry(block).block.bytes())
                     }));
                 });
             }

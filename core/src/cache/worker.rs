@@ -3,6 +3,7 @@
 use super::index::LineGuard;
 use super::layout::{Cache, GUEST_SEATS, Hot};
 use super::lock::release;
+use super::namespace::Namespace;
 use super::pins::LocalPins;
 use super::recall::Hints;
 use super::slot::{Count, Slot};
@@ -17,6 +18,7 @@ pub struct Worker<'c> {
     pub(super) directory: &'c [AtomicU32],
     pub(super) slot: &'c Slot,
     pub(super) seat: usize,
+    pub(super) namespace: Namespace,
     /// The arena that it allocates from first.
     pub(super) home: usize,
     /// Whether it waits for a lock that a live process holds.
@@ -69,6 +71,7 @@ impl<'c> Worker<'c> {
             directory: cache.directory(),
             slot: cache.slot(seat),
             seat,
+            namespace: Namespace::default(),
             home: seat.saturating_sub(GUEST_SEATS) % cache.arenas().len(),
             patient: true,
             drafts: 0,

@@ -41,7 +41,7 @@ impl<'c> Worker<'c> {
     /// Runs `update` on the live entry of `key`, under its lock. That counts as a use.
     #[inline]
     fn update<T>(&self, key: &[u8], now: u32, update: impl FnOnce(&LineGuard, &Entry) -> T) -> Option<T> {
-        let hash = self.cache.hash(key);
+        let hash = self.hash(key);
         let guard = self.lock_key(hash);
         let entry = self.cache.entry(guard.find(hash, key)?.block);
         (!entry.is_expired(now)).then(|| {
@@ -56,7 +56,7 @@ impl<'c> Worker<'c> {
         if mode == Mode::Add && self.update(key, now, |_, _| ()).is_some() {
             return Err(StoreError::Exists);
         }
-        let hash = self.cache.hash(key);
+        let hash = self.hash(key);
         if mode == Mode::Add || value.form.has_body() || !self.overwrite_scalar(hash, key, value, ttl, now) {
             let draft = self.draft(hash, key, value, now).inspect_err(|_| self.slot.count(Count::Refused))?;
             begin_life(self.cache.entry(draft.block), ttl, now);
@@ -112,7 +112,7 @@ impl<'c> Worker<'c> {
 
     /// Whether the key had an entry, expired or not.
     pub fn delete(&mut self, key: &[u8]) -> bool {
-        let hash = self.cache.hash(key);
+        let hash = self.hash(key);
         self.remove_where(|worker| worker.lock_hash(hash), |guard| guard.find(hash, key))
     }
 
@@ -169,24 +169,29 @@ impl<'c> Worker<'c> {
         self.update(key, now, renew).is_some()
     }
 
-    /// Removes every entry and restarts the counters.
+    /// Removes every entry of the namespace. The counters belong to all namespaces, and restart if there is only one.
     pub fn clear(&mut self, now: u32) {
-        let mut number = 0;
+        let (cache, namespace, mut number) = (self.cache, self.namespace, 0);
+        let next = |guard: &LineGuard<'c>| {
+            guard.links().find(|&link| cache.namespace_of(cache.entry(link.block), guard.key(link)) == namespace)
+        };
         // A split meanwhile moves entries only to a line that is still ahead.
         while number < self.hot.lines.load(Acquire) {
             while self.line(number).entries.load(Relaxed) > 0
-                && self.remove_where(|worker| worker.lock_line(number), |guard| guard.links().next())
+                && self.remove_where(|worker| worker.lock_line(number), next)
             {}
             self.line(number).ghosts.iter().for_each(|ghost| ghost.store(0, Relaxed));
             number += 1;
         }
-        self.cache.restart_counters(now);
+        if !cache.tables().namespaces.are_in_use() {
+            cache.restart_counters(now);
+        }
     }
 
     /// APCu's slam guard: whether another `process` stored this key in this second, as the last key stored.
     pub fn is_slam(&self, key: &[u8], process: u32, now: u32) -> bool {
         const PROCESS: u64 = (1 << 22) - 1;
-        let word = u64::from(self.cache.hash(key)) << 32 | u64::from(now << 22) | u64::from(process) & PROCESS;
+        let word = u64::from(self.hash(key)) << 32 | u64::from(now << 22) | u64::from(process) & PROCESS;
         let last = &self.cache.header().last_store;
         let slams = |last: u64| last != word && last & !PROCESS == word & !PROCESS;
         last.fetch_update(Relaxed, Relaxed, |last| (!slams(last)).then_some(word)).is_err()

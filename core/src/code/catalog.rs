@@ -108,8 +108,12 @@ impl<'s> Generation<'s> {
         let mut hasher = self.space.hasher.build_hasher();
         hasher.write(name);
         let hash = hasher.finish() as u32;
-        let bucket = hash as usize & (self.space.plan.key_buckets - 1);
-        (hash, self.at(size_of::<GenerationHeader>() + bucket * size_of::<AtomicU32>()))
+        (hash, self.bucket_at(hash as usize & (self.space.plan.key_buckets - 1)))
+    }
+
+    #[inline]
+    fn bucket_at(self, bucket: usize) -> &'s AtomicU32 {
+        self.at(size_of::<GenerationHeader>() + bucket * size_of::<AtomicU32>())
     }
 
     #[inline]
@@ -146,6 +150,14 @@ impl<'s> Generation<'s> {
     /// The valid scripts that `name` leads to in any variant.
     pub fn find_all(self, name: &[u8]) -> impl Iterator<Item = &'s Script> {
         self.keys_named(name).filter_map(move |key| self.script_at(&key.script)).filter(|script| script.is_valid())
+    }
+
+    /// Every name, with the script that it leads to.
+    pub fn names(self) -> impl Iterator<Item = (&'s [u8], &'s Script)> {
+        let buckets = (0..self.space.plan.key_buckets).map(move |bucket| self.bucket_at(bucket));
+        let keys = buckets
+            .flat_map(move |bucket| std::iter::successors(self.key_at(bucket), move |key| self.key_at(&key.next)));
+        keys.filter_map(move |key| Some((self.name_of(key), self.script_at(&key.script)?)))
     }
 
     #[inline]

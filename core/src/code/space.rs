@@ -68,6 +68,8 @@ shared_struct! {
         pub baseline: [AtomicU64; 3],
         /// The second of the last look for generations to give back.
         pub reclaimed: AtomicU32,
+        /// How many [notices](crate::notices) have been acted on.
+        pub notices_read: AtomicU64,
         pub flights: Flights,
         pub write_lock: RobustMutex,
         /// A Bloom filter of the scripts that were dropped while valid, and how many went in.
@@ -129,6 +131,15 @@ impl CodeSpace {
         header.current.store(PLACES as u64, Release);
         (0..PLACES).for_each(|place| space.set_writable(place, false));
         Ok(space)
+    }
+
+    #[inline]
+    pub fn notices_read(&self) -> u64 {
+        self.header().notices_read.load(Acquire)
+    }
+
+    pub fn mark_notices_read(&self, count: u64) {
+        self.header().notices_read.fetch_max(count, AcqRel);
     }
 
     pub fn omit_from_core_dumps(&self) {

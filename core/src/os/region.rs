@@ -1,5 +1,6 @@
 //! A mapping shared with forked children, and bounds-checked views of it.
 
+use std::os::unix::fs::MetadataExt;
 use std::sync::atomic::{AtomicI64, AtomicU8, AtomicU16, AtomicU32, AtomicU64};
 use std::{fs::File, io, os::fd::AsRawFd, ptr, ptr::NonNull, slice};
 
@@ -71,14 +72,17 @@ impl Region {
                 let flags = libc::MAP_ANONYMOUS | libc::MAP_HUGETLB | (size.ilog2() as i32) << libc::MAP_HUGE_SHIFT;
                 Self::map(len.next_multiple_of(size), flags, -1)
             }
-            Backing::File(file) => {
-                // SAFETY: a call on an open descriptor. Blocks taken now cannot be missing, as SIGBUS, later.
-                match unsafe { libc::posix_fallocate(file.as_raw_fd(), 0, len as i64) } {
-                    0 => Self::map(len, 0, file.as_raw_fd()),
-                    error => Err(io::Error::from_raw_os_error(error)),
-                }
-            }
+            Backing::File(file) => Self::of_file(file, len, 0),
         }
+    }
+
+    /// The first `len` bytes of a file, at `address` if that is free. Its blocks are taken now, so that none can be
+    /// missing later, which would be a SIGBUS.
+    pub fn of_file(file: &File, len: usize, address: usize) -> io::Result<Self> {
+        if (file.metadata()?.blocks() as usize) < len.div_ceil(512) {
+            nix::fcntl::posix_fallocate(file, 0, len as i64)?;
+        }
+        Self::map_at(address, len, 0, file.as_raw_fd())
     }
 
     /// Zeroed address space, of which only a part will be in use at any time.
@@ -87,9 +91,14 @@ impl Region {
     }
 
     fn map(len: usize, flags: i32, file: i32) -> io::Result<Self> {
+        Self::map_at(0, len, flags, file)
+    }
+
+    fn map_at(address: usize, len: usize, flags: i32, file: i32) -> io::Result<Self> {
         let (access, flags) = (libc::PROT_READ | libc::PROT_WRITE, libc::MAP_SHARED | flags);
-        // SAFETY: a new mapping at an address of the kernel's choice disturbs nothing.
-        let region = mapped(unsafe { libc::mmap(ptr::null_mut(), len, access, flags, file, 0) }, len)?;
+        // SAFETY: the address is only a hint, so the new mapping disturbs nothing.
+        let region =
+            mapped(unsafe { libc::mmap(ptr::without_provenance_mut(address), len, access, flags, file, 0) }, len)?;
         // SAFETY: advice on our own mapping. Lookups over many keys are bound by TLB misses.
         unsafe { libc::madvise(region.base().cast(), len, libc::MADV_HUGEPAGE) };
         Ok(region)

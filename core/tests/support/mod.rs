@@ -11,7 +11,6 @@ const GROWTH: usize = 3;
 pub fn config(size: usize) -> Config {
     Config {
         size,
-        backing: hearth_core::Backing::Anonymous,
         workers: 16,
         entries_hint: 0,
         idle_seconds: 0,
@@ -22,7 +21,11 @@ pub fn config(size: usize) -> Config {
 }
 
 pub fn cache(size: usize) -> Cache {
-    Cache::create(config(size)).unwrap()
+    cache_with(config(size))
+}
+
+pub fn cache_with(config: Config) -> Cache {
+    Cache::create(config, &hearth_core::Backing::Anonymous).unwrap()
 }
 
 pub fn put(worker: &mut Worker, key: &str, body: &[u8]) -> Result<(), StoreError> {

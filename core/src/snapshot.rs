@@ -1,0 +1,180 @@
+//! Snapshots: entries in a file, free of addresses and of any engine's layout. docs/formats.md has the format.
+//!
+//! The reader trusts nothing, and gives no record unless the whole file is sound.
+
+use crate::cache::Form;
+use crate::compact::{self, Build, Key, Scalar};
+use std::fmt;
+use std::io::{self, Write};
+
+const MAGIC: [u8; 8] = *b"HearthSN";
+const VERSION: u32 = 1;
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Record<'r> {
+    pub key: &'r [u8],
+    /// Never an image.
+    pub form: Form,
+    /// The Unix second after which it is dead, or 0 for none.
+    pub expires: i64,
+    /// A scalar's eight bytes, a string's text, a compact stream or a serializer's output.
+    pub value: &'r [u8],
+}
+
+pub struct Writer<W> {
+    out: W,
+    sum: crc32fast::Hasher,
+    length: u64,
+}
+
+impl<W: Write> Writer<W> {
+    pub fn new(out: W) -> io::Result<Self> {
+        let mut writer = Self { out, sum: crc32fast::Hasher::new(), length: 0 };
+        writer.write(&[&MAGIC, &VERSION.to_le_bytes()]).map(|()| writer)
+    }
+
+    fn write(&mut self, parts: &[&[u8]]) -> io::Result<()> {
+        parts.iter().try_for_each(|part| {
+            self.sum.update(part);
+            self.length += part.len() as u64;
+            self.out.write_all(part)
+        })
+    }
+
+    pub fn add(&mut self, record: Record) -> io::Result<()> {
+        let [key_len, value_len] = [record.key, record.value].map(|part| (part.len() as u64).to_le_bytes());
+        self.write(&[
+            &[record.form as u8],
+            &record.expires.to_le_bytes(),
+            &key_len,
+            record.key,
+            &value_len,
+            record.value,
+        ])
+    }
+
+    pub fn finish(mut self) -> io::Result<W> {
+        self.write(&[&self.length.to_le_bytes()])?;
+        self.out.write_all(&self.sum.finalize().to_le_bytes()).map(|()| self.out)
+    }
+}
+
+#[derive(Debug, PartialEq, Eq)]
+pub enum Damage {
+    NotASnapshot,
+    Version(u32),
+    Truncated,
+    Checksum,
+    /// The record with this number, counted from 1.
+    Record(usize),
+}
+
+impl fmt::Display for Damage {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        match self {
+            Self::NotASnapshot => write!(f, "the file is not a Hearth snapshot"),
+            Self::Version(version) => write!(f, "its format version, {version}, is unknown to this release"),
+            Self::Truncated => write!(f, "the file is truncated, or its end is damaged"),
+            Self::Checksum => write!(f, "the file is damaged: its checksum does not match"),
+            Self::Record(number) => write!(f, "the file is damaged: record {number} is malformed"),
+        }
+    }
+}
+
+impl std::error::Error for Damage {}
+
+/// Checks as much of a file's first bytes as there is, so that a large file of another kind need not be read.
+pub fn check_start(bytes: &[u8]) -> Result<&[u8], Damage> {
+    let rest = bytes.strip_prefix(&MAGIC).ok_or(Damage::NotASnapshot)?;
+    let (&version, rest) = rest.split_first_chunk().ok_or(Damage::Truncated)?;
+    match u32::from_le_bytes(version) {
+        VERSION => Ok(rest),
+        other => Err(Damage::Version(other)),
+    }
+}
+
+/// The records of a whole file.
+pub fn read(bytes: &[u8]) -> Result<impl Iterator<Item = Record<'_>>, Damage> {
+    let (rest, &sum) = check_start(bytes)?.split_last_chunk().ok_or(Damage::Truncated)?;
+    let (mut records, &length) = rest.split_last_chunk().ok_or(Damage::Truncated)?;
+    if u64::from_le_bytes(length) != (bytes.len() - length.len() - sum.len()) as u64 {
+        return Err(Damage::Truncated);
+    } else if u32::from_le_bytes(sum) != crc32fast::hash(&bytes[..bytes.len() - sum.len()]) {
+        return Err(Damage::Checksum);
+    }
+    let (mut unchecked, mut number) = (records, 0);
+    while !unchecked.is_empty() {
+        number += 1;
+        next_record(&mut unchecked).filter(is_sound).ok_or(Damage::Record(number))?;
+    }
+    Ok(std::iter::from_fn(move || next_record(&mut records)))
+}
+
+fn next_record<'r>(rest: &mut &'r [u8]) -> Option<Record<'r>> {
+    let word = |rest: &mut &[u8]| Some(u64::from_le_bytes(rest.split_off(..8)?.try_into().ok()?));
+    let part = |rest: &mut &'r [u8]| word(rest).and_then(|len| rest.split_off(..usize::try_from(len).ok()?));
+    let &bits = rest.split_off_first()?;
+    let form = Some(Form::from_bits(bits)).filter(|&form| form as u8 == bits)?;
+    Some(Record { form, expires: word(rest)? as i64, key: part(rest)?, value: part(rest)? })
+}
+
+fn is_sound(record: &Record) -> bool {
+    match record.form {
+        Form::Null | Form::Bool | Form::Int | Form::Float => record.value.len() == 8,
+        Form::Compact | Form::CompactTemplate => measure(record.value, |_, _| 0, |_| 0).is_some(),
+        Form::String | Form::Serialized | Form::Boxed | Form::Foreign => true,
+        Form::Image | Form::TemplateImage => false,
+    }
+}
+
+/// The sum of a size for each array and each distinct string in the stream of an array. `None` if it is malformed.
+pub fn measure(stream: &[u8], array: fn(bool, u32) -> usize, string: fn(usize) -> usize) -> Option<usize> {
+    let mut sizes = Sizes { array, string, total: 0, strings: Vec::new() };
+    compact::read(stream, &mut sizes).filter(|&is_array| is_array).map(|_| sizes.total)
+}
+
+struct Sizes {
+    array: fn(bool, u32) -> usize,
+    string: fn(usize) -> usize,
+    total: usize,
+    strings: Vec<()>,
+}
+
+impl Build for Sizes {
+    type String = ();
+    type Array = ();
+    /// Whether it is an array.
+    type Value = bool;
+
+    fn strings(&mut self) -> &mut Vec<()> {
+        &mut self.strings
+    }
+
+    fn new_string(&mut self, bytes: &[u8], _: bool) -> Option<()> {
+        self.total += (self.string)(bytes.len());
+        Some(())
+    }
+
+    fn reuse_string(&mut self, (): ()) {}
+
+    fn string(&mut self, (): ()) -> bool {
+        false
+    }
+
+    fn scalar(&mut self, _: Scalar) -> bool {
+        false
+    }
+
+    fn new_array(&mut self, is_list: bool, count: u32) -> Option<()> {
+        self.total += (self.array)(is_list, count);
+        Some(())
+    }
+
+    fn push(&mut self, (): &mut (), _: bool) {}
+
+    fn insert(&mut self, (): &mut (), _: Key<()>, _: bool) {}
+
+    fn finish(&mut self, (): ()) -> bool {
+        true
+    }
+}
