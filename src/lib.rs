@@ -32,6 +32,7 @@ pub fn module(module: ModuleBuilder) -> ModuleBuilder {
         .startup_function(start_module)
         .shutdown_function(stop_module)
         .request_startup_function(begin_request)
+        .request_shutdown_function(wind_down)
         .post_deactivate_function(end_request)
         .info_function(describe)
 }
@@ -105,6 +106,11 @@ unsafe extern "C" fn begin_request(_: i32, _: i32) -> i32 {
         script_cache::end_request();
         script_cache::begin_request();
     }
+    SUCCESS
+}
+
+unsafe extern "C" fn wind_down(_: i32, _: i32) -> i32 {
+    values::release_copies();
     SUCCESS
 }
 

@@ -64,7 +64,7 @@ impl<'o> Writer<'o> {
         self.out.push(number as u8);
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn scalar(&mut self, scalar: Scalar) {
         match scalar {
             Scalar::Null => self.out.push(NULL),
@@ -79,7 +79,7 @@ impl<'o> Writer<'o> {
     }
 
     /// Returns the index by which [`Self::earlier_string`] can repeat it.
-    #[inline]
+    #[inline(always)]
     pub fn string(&mut self, bytes: &[u8]) -> u32 {
         match bytes.len() {
             short @ 0..0x40 => self.out.push(SHORT_STRING | short as u8),

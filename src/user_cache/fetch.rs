@@ -6,12 +6,6 @@ use crate::zend::Zval;
 use crate::zend::bailout::Bailout;
 use hearth_core::cache::{Hit, Metadata, Worker};
 
-/// A lookup that has been counted.
-enum Attempt {
-    Done(Option<Zval>),
-    Unfinished(Result<Loaded, Bailout>),
-}
-
 /// Whether [`fetch_again`] is worth trying.
 #[inline(always)]
 pub fn is_familiar(key: &[u8]) -> bool {
@@ -38,20 +32,24 @@ pub fn fetch_again(key: &[u8]) -> Option<Zval> {
 /// The value of a live key. It counts as a hit or a miss.
 #[inline(always)]
 pub fn fetch(key: &[u8]) -> Option<Zval> {
-    let attempt = with_resident(
+    // Set aside instead of returned, so that the usual result stays in registers.
+    let mut unfinished = None;
+    let found = with_resident(
         #[inline(always)]
         |worker, time| {
-            let Some(mut hit) = worker.fetch(key, time.now()) else { return Some(Attempt::Done(None)) };
-            Some(match values::lend(&mut hit) {
-                Some(value) => Attempt::Done(Some(value)),
-                None => Attempt::Unfinished(load(hit, Want::Best)),
-            })
+            let Some(mut hit) = worker.fetch(key, time.now()) else { return Some(None) };
+            let loan = values::lend(&mut hit);
+            if loan.is_none() {
+                unfinished = Some(load(hit, Want::Best));
+            }
+            Some(loan)
         },
     );
-    match attempt {
-        Some(Attempt::Done(value)) => value,
-        Some(Attempt::Unfinished(loaded)) => finish(key, loaded),
-        None => read(key, Want::Best, |worker, key, now| worker.fetch(key, now)),
+    match (found, unfinished) {
+        (Some(value), None) => value,
+        (_, Some(Ok(Loaded::Value(value)))) => Some(value),
+        (_, Some(loaded)) => finish(key, loaded),
+        (None, None) => read(key, Want::Best, |worker, key, now| worker.fetch(key, now)),
     }
 }
 

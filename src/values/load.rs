@@ -1,5 +1,6 @@
 //! Turning an entry into a PHP value. Nothing here runs PHP code but [`Sealed::open`], which needs no entry.
 
+use super::copies::Copies;
 use super::heap::Heap;
 use super::relocate::Image;
 use super::{encode, image, string, template};
@@ -9,6 +10,7 @@ use crate::zend::{Local, Zval, serialize, sys};
 use hearth_core::cache::{Form, Hit};
 use hearth_core::compact::Scalar;
 
+static COPIES: Local<Copies> = Local::new(Copies::new());
 static HEAP: Local<Heap> = Local::new(Heap::new());
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -75,32 +77,62 @@ fn scalar(form: Form, word: u64) -> Option<Zval> {
 }
 
 /// The value of an entry that [`lend`] did not give, or was not asked for.
+#[inline]
 pub fn load(hit: &mut Hit, want: Want) -> Result<Loaded, Bailout> {
-    let (form, len) = (hit.form(), hit.word() as usize);
+    let form = hit.form();
     if let Some(template) = (form == Form::TemplateImage && want != Want::Copy).then(|| lend_image(hit)).flatten() {
         return Ok(array(form, Some(template)));
     }
-    let image_size = |hit: &Hit| hit.parts().next().and_then(encode::split).map(|(size, _)| size);
-    let expansion = match form {
-        Form::Compact => image_size(hit).map(|size| (Form::Image, size)),
-        Form::CompactTemplate => image_size(hit).map(|size| (Form::TemplateImage, size)),
-        Form::String if hit.body().is_none() => Some((Form::String, len)),
-        _ => None,
-    };
-    // An empty array is the engine's own, and needs no copying either.
-    if let Some((form, size)) = expansion.filter(|&(_, size)| want == Want::Best && size > image::array_size(true, 0))
+    if let Some((form, size)) = (want == Want::Best && hit.may_expand()).then(|| expansion(hit)).flatten()
         && hit.deserves_expanding(size)
     {
         return Ok(Loaded::Expand(form, size));
     }
-    let gathered = (form != Form::String && hit.body().is_none()).then(|| hit.parts().collect::<Vec<_>>().concat());
-    // SAFETY: the hit pins the image.
-    let image = hit.body().filter(|_| form.is_image()).map(|body| unsafe { Image::new(body) });
-    with_heap(|heap| match hit.body().or(gathered.as_deref()) {
-        Some(_) if form.is_image() => array(form, image.as_ref().and_then(|image| heap.copy(image.root()))),
-        Some(body) => from_body(heap, form, hit.word(), body),
-        None => Loaded::Value(string::gather(hit).into()),
-    })
+    match hit.body() {
+        Some(body) if matches!(form.compacted(), Form::Compact | Form::CompactTemplate) => {
+            let hash = (want != Want::Copy).then(|| hit.key_hash());
+            copy_array(form, body, hash).map(|copy| array(form, copy))
+        }
+        Some(body) => with_heap(|heap| from_body(heap, form, hit.word(), body)),
+        None if form == Form::String => with_heap(|_| Loaded::Value(string::gather(hit).into())),
+        None => copy_out(hit)(),
+    }
+}
+
+/// The form and size in which the entry could be lent.
+fn expansion(hit: &Hit) -> Option<(Form, usize)> {
+    let image_size = || hit.body().or_else(|| hit.parts().next()).and_then(encode::split).map(|(size, _)| size);
+    let expansion = match hit.form() {
+        Form::Compact => (Form::Image, image_size()?),
+        Form::CompactTemplate => (Form::TemplateImage, image_size()?),
+        Form::String if hit.body().is_none() => (Form::String, hit.word() as usize),
+        _ => return None,
+    };
+    // An empty array is the engine's own, and needs no copying either.
+    Some(expansion).filter(|&(_, size)| size > image::array_size(true, 0))
+}
+
+/// `body` is that of a pinned entry. With the `hash` of its key, an earlier copy may do.
+#[inline]
+fn copy_array(form: Form, body: &[u8], hash: Option<u32>) -> Result<Option<Zval>, Bailout> {
+    let repeat = hash.filter(|&hash| COPIES.with(|copies| copies.is_repeat(hash)) == Some(true));
+    if let Some(copy) = repeat.and_then(|hash| COPIES.with(|copies| copies.find(hash, body))?) {
+        return Ok(Some(copy));
+    }
+    let build = |build: &mut dyn FnMut(&mut Heap) -> Option<Zval>| HEAP.with(|heap| bailout::catch(|| build(heap)));
+    let (copy, size) = if form.is_image() {
+        // SAFETY: the entry is pinned.
+        let image = unsafe { Image::new(body) };
+        (build(&mut |heap| heap.copy(image.root())), body.len())
+    } else {
+        let Some((size, stream)) = encode::split(body) else { return Ok(None) };
+        (build(&mut |heap| heap.decode(stream)), size)
+    };
+    let copy = copy.transpose()?.flatten();
+    if let (Some(hash), Some(copy)) = (repeat, &copy) {
+        COPIES.with(|copies| copies.keep(hash, body, copy, size));
+    }
+    Ok(copy)
 }
 
 /// Copies an entry out of the segment without calling the engine, and returns what finishes loading it.
@@ -157,7 +189,13 @@ impl Sealed {
     }
 }
 
-/// To be called before the request's heap goes.
+/// To be called while the cycle collector still knows of the request's arrays.
+pub fn release_copies() {
+    COPIES.with(|copies| copies.clear(Zval::release));
+}
+
+/// To be called before the request's heap goes. It takes any later copies with it.
 pub fn end_request() {
+    COPIES.with(|copies| copies.clear(drop));
     HEAP.with(Heap::end_request);
 }

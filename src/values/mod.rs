@@ -10,6 +10,7 @@
 //!
 //! Whatever cannot be lent is copied into the request's heap.
 
+mod copies;
 mod encode;
 mod heap;
 mod image;
@@ -22,5 +23,5 @@ mod survey;
 mod template;
 
 pub use image::{LAYOUT, compact_image, expand};
-pub use load::{Loaded, Want, copy_out, end_request, lend, lend_again, load};
+pub use load::{Loaded, Want, copy_out, end_request, lend, lend_again, load, release_copies};
 pub use save::{Refusal, Serializer, save};

@@ -19,6 +19,7 @@ impl<'c> Worker<'c> {
         }
         self.slot.pins[set][usize::from(way)].take_over(block.raw());
         (self.pins.sets[set].lent, self.pins.sets[set].current_way) = (way, way);
+        self.pins.stacks[set][usize::from(way)] = block.raw();
         self.pins.lent_bytes += bytes;
         true
     }

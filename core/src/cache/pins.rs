@@ -34,6 +34,8 @@ pub struct LocalSet {
 
 pub struct LocalPins {
     pub sets: [LocalSet; SETS],
+    /// The slot's stacks again, as plain numbers that can be compared several at a time. Way 0 stays 0.
+    pub stacks: [[u32; WAYS]; SETS],
     /// The hits of lent entries that have left way 0.
     parked_hits: [[u32; WAYS]; SETS],
     /// A bit for each set in use.
@@ -46,7 +48,14 @@ pub struct LocalPins {
 impl LocalPins {
     pub fn new(capacity: usize) -> Self {
         let (sets, parked_hits) = ([LocalSet::default(); SETS], [[0; WAYS]; SETS]);
-        Self { sets, parked_hits, used: 0, lent_bytes: 0, linger_limit: (capacity >> 13).min(2048) }
+        Self {
+            sets,
+            stacks: parked_hits,
+            parked_hits,
+            used: 0,
+            lent_bytes: 0,
+            linger_limit: (capacity >> 13).min(2048),
+        }
     }
 
     /// The same loans, without the hits, for a forked child.
@@ -106,7 +115,9 @@ impl Worker<'_> {
             _ => self.flush_hits(set),
         }
         let (local, pins) = (&mut self.pins.sets[set], &self.slot.pins[set]);
-        let way = (1..=usize::from(local.lent)).find(|&way| pins[way].block() == block.raw()).unwrap_or(0);
+        let ways =
+            self.pins.stacks[set].iter().zip(0..).map(|(&lent, way)| if lent == block.raw() { way } else { 0u32 });
+        let way = if local.lent == 0 { 0 } else { ways.fold(0, |found, way| found | way) as usize % WAYS };
         (local.current, local.current_way) = (Some(block), way as u8);
         if way > 0 {
             local.hits = std::mem::take(&mut self.pins.parked_hits[set][way]).into();
@@ -155,7 +166,7 @@ impl Worker<'_> {
                 }
                 pin.clear();
             }
-            self.pins.sets[set] = LocalSet::default();
+            (self.pins.sets[set], self.pins.stacks[set]) = (LocalSet::default(), [0; WAYS]);
         }
         (self.pins.used, self.pins.lent_bytes) = (0, 0);
         self.slot.notice.credit.store(0, Relaxed);

@@ -143,6 +143,11 @@ impl<'c> Hit<'_, 'c> {
         self.entry.form()
     }
 
+    #[inline]
+    pub fn key_hash(&self) -> u32 {
+        self.entry.hash.load(Relaxed)
+    }
+
     /// The value, if it is an integer.
     #[inline(always)]
     pub fn int(&self) -> Option<i64> {

@@ -18,17 +18,20 @@ const CHANCES: u32 = 64;
 const SEARCH_LINES: u32 = 2048;
 
 impl Hit<'_, '_> {
+    /// Whether this worker could borrow an expanded entry at all.
+    #[inline]
+    pub fn may_expand(&self) -> bool {
+        // Sets fill evenly, so a nearly full one means that the new entry would hardly find a pin either.
+        usize::from(self.worker.pins.sets[self.set].lent) < WAYS - 4 && !self.worker.cache.is_displaced
+    }
+
     /// Whether [`Worker::expand`] is worth calling to give this entry a body of `len` bytes.
     #[inline]
     pub fn deserves_expanding(&mut self, len: usize) -> bool {
+        if !self.may_expand() || !self.worker.can_afford(len, None) {
+            return false;
+        }
         let worker = &mut *self.worker;
-        if worker.cache.is_displaced {
-            return false;
-        }
-        // Sets fill evenly, so a nearly full one means that the new entry would hardly find a pin either.
-        if usize::from(worker.pins.sets[self.set].lent) >= WAYS - 4 || !worker.can_afford(len, None) {
-            return false;
-        }
         worker.has_room_to_spare(len) || {
             worker.chances = worker.chances.wrapping_add(1);
             // Scrambled, or a request that reads the same keys in the same order would always try the same one.
