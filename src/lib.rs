@@ -67,6 +67,7 @@ fn add_modules() {
 }
 
 fn start_caches() {
+    settings::warn_of_misspelt_names();
     user_cache::start();
     script_cache::start();
     notices::start();

@@ -190,6 +190,11 @@ def test_an_untrusted_file_is_refused_and_left_alone(path, spoil, reason):
     assert path.read_bytes() == before
 
 
+def test_a_copy_of_a_segment_in_use_is_refused(path):
+    run(path, f"apcu_store('k', 1); copy('{path}', '{path}.copy'); chmod('{path}.copy', 0600);")
+    assert "in use when it was copied" in run(f"{path}.copy", "")
+
+
 def test_a_file_that_was_left_in_order_opens_after_a_reboot(path):
     run(path, "apcu_store('k', 'old', 100);")
     relabel(path, BOOT, 1)

@@ -4,7 +4,8 @@ A bad setting gives a start-up warning that names it, and PHP runs on
 <?php
 require __DIR__ . '/../support.inc';
 $settings = ['apc.shm_size=lots', 'apc.shm_size=0', 'apc.shm_size=900G', 'apc.shm_size=100K', 'opcache.memory_consumption=-5', 'opcache.memory_consumption=900000',
-    'apc.ttl=soon', 'apc.enabled=maybe', 'hearth.script_cache=sometimes', 'opcache.max_wasted_percentage=80', 'opcache.jit_buffer_size=64M', 'opcache.preload=/a.php'];
+    'apc.ttl=soon', 'apc.enabled=maybe', 'hearth.script_cache=sometimes', 'opcache.max_wasted_percentage=80', 'opcache.jit_buffer_size=64M', 'opcache.preload=/a.php',
+    'hearth.segmant=/a', 'APC.TTL=5'];
 foreach ($settings as $setting) {
     echo str_replace(' in Unknown on line 0', '', php([$setting], 'show(apcu_enabled(), hearth_status()["script_cache"]["enabled"]);'));
 }
@@ -32,4 +33,8 @@ true true
 Warning: Hearth: the script cache runs without the JIT (opcache.jit_buffer_size). Remove the setting, or load OPcache and set hearth.script_cache=off
 true true
 Warning: Hearth: the script cache runs without preloading (opcache.preload). Remove the setting, or load OPcache and set hearth.script_cache=off
+true true
+Warning: Hearth: there is no setting hearth.segmant
+true true
+Warning: Hearth: APC.TTL has no effect. Write it as apc.ttl
 true true

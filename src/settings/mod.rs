@@ -10,6 +10,23 @@ use crate::zend::ini::{self, Entry, Stage};
 use crate::zend::{LocalCell, ZStr, error};
 use std::ffi::CStr;
 
+/// PHP passes over a name that it does not know, so a typing mistake would go unnoticed.
+pub fn warn_of_misspelt_names() {
+    for name in ini::configured_names().map(ZStr::bytes) {
+        let mut ours = [OF_HEARTH, OF_APCU, OF_OPCACHE].into_iter().flatten().map(|setting| setting.name());
+        let shown = name.escape_ascii();
+        match ours.find(|ours| ours.as_bytes().eq_ignore_ascii_case(name)) {
+            Some(ours) if ours.as_bytes() != name => {
+                error::warn_at_startup(format_args!("{shown} has no effect. Write it as {ours}"))
+            }
+            None if name.get(..7).is_some_and(|start| start.eq_ignore_ascii_case(b"hearth.")) => {
+                error::warn_at_startup(format_args!("there is no setting {shown}"))
+            }
+            _ => {}
+        }
+    }
+}
+
 pub struct Setting {
     name: &'static CStr,
     default: Option<&'static CStr>,

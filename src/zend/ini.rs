@@ -1,6 +1,7 @@
 //! The engine's table of settings.
 
 use super::{ZStr, module::Module, sys};
+use hearth_core::compact::Key;
 use std::ffi::{CStr, c_int, c_void};
 use std::ptr;
 
@@ -127,4 +128,11 @@ pub fn with_value<T>(name: &CStr, body: impl FnOnce(&[u8]) -> T) -> T {
         Some(value) => value.share().spend(|value| body(value.bytes())),
         None => body(b""),
     }
+}
+
+/// Every name that php.ini or the command line gives a value.
+pub fn configured_names() -> impl Iterator<Item = &'static ZStr> {
+    // SAFETY: the configuration lives as long as the engine, and does not change while the modules start.
+    let table = unsafe { super::ZArray::from_raw(sys::php_ini_get_configuration_hash()) };
+    table.iter().filter_map(|(name, _)| if let Key::String(name) = name { Some(name) } else { None })
 }

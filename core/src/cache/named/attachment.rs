@@ -62,7 +62,7 @@ impl Attachment {
         let Some(file) = open(&self.path, self.access)?.filter(|_| is_ours) else { return Ok(()) };
         if lock(&file, Company::Alone)?
             && let label @ Label { seal: None, .. } = Label::read(&file)?
-            && label.boot == label::this_boot()
+            && label.incarnation == label::incarnation(&file)?
         {
             file.sync_data()?;
             Label { seal: Some(label.checksum(&file)?), ..label }.write(&file)?;

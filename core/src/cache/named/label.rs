@@ -3,7 +3,7 @@
 use super::Refusal;
 use crate::cache::layout::{HashKeys, hasher};
 use std::hash::{BuildHasher, Hasher};
-use std::os::unix::fs::FileExt;
+use std::os::unix::fs::{FileExt, MetadataExt};
 use std::{fs::File, io};
 
 pub const MAGIC: [u8; 8] = *b"HearthUC";
@@ -18,7 +18,7 @@ pub struct Label {
     pub address: usize,
     /// Tells builds apart that hash keys or lay out values differently.
     pub flavour: u64,
-    pub boot: u64,
+    pub incarnation: u64,
     /// The checksum of the rest of the file, from when the last process leaves it until the next one comes.
     pub seal: Option<u32>,
     pub keys: HashKeys,
@@ -38,7 +38,7 @@ impl Label {
             file_size: word(4) as usize,
             address: word(5) as usize,
             flavour: word(6),
-            boot: word(7),
+            incarnation: word(7),
             seal: (word(8) != 0).then_some(word(9) as u32),
             keys: [word(10), word(11), word(12), word(13)],
         };
@@ -55,7 +55,8 @@ impl Label {
     fn bytes(&self) -> Vec<u8> {
         let [size, workers, file_size, address] =
             [self.size, self.workers, self.file_size, self.address].map(|number| number as u64);
-        let head = [u64::from_le_bytes(MAGIC), VERSION, size, workers, file_size, address, self.flavour, self.boot];
+        let head =
+            [u64::from_le_bytes(MAGIC), VERSION, size, workers, file_size, address, self.flavour, self.incarnation];
         let seal = [self.seal.is_some().into(), self.seal.unwrap_or(0).into()];
         let mut bytes: Vec<u8> =
             [&head[..], &seal, &self.keys, &[0]].concat().into_iter().flat_map(u64::to_le_bytes).collect();
@@ -88,9 +89,11 @@ pub fn flavour(keys: HashKeys, values: u64) -> u64 {
     hasher.finish() ^ values
 }
 
-/// What tells this run of the kernel from every other. Without /proc, the minute in which it started has to do.
-pub fn this_boot() -> u64 {
+/// What tells this file, in this run of the kernel, from any copy of it and from itself before a reboot.
+pub fn incarnation(file: &File) -> io::Result<u64> {
     let id = std::fs::read_to_string("/proc/sys/kernel/random/boot_id").ok();
     let id = id.and_then(|id| u128::from_str_radix(&id.trim().replace('-', ""), 16).ok());
-    id.map_or_else(|| (crate::clock::origin() / 60_000_000_000) as u64, |id| (id >> 64) as u64 ^ id as u64)
+    // Without /proc, the minute in which the machine started has to do.
+    let boot = id.map_or_else(|| (crate::clock::origin() / 60_000_000_000) as u64, |id| (id >> 64) as u64 ^ id as u64);
+    Ok(boot ^ file.metadata()?.ino().rotate_left(32))
 }

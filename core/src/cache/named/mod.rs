@@ -106,7 +106,7 @@ fn draft(config: &Config, name: &Name, access: Access, keys: HashKeys) -> Result
         file_size: Plan::new(config.size, config.workers)?.end,
         address: QUIET_ADDRESSES + ((getrandom::u32().map_err(CreateError::Random)? as usize % (1 << 23)) << 21),
         flavour: label::flavour(keys, name.values),
-        boot: label::this_boot(),
+        incarnation: label::incarnation(file.as_file())?,
         seal: None,
         keys,
     };
@@ -131,20 +131,24 @@ fn join(config: &Config, name: &Name, file: File) -> Result<Option<(Cache, Resiz
     if !(is_alone || lock(&file, Company::Shared)?) || !is_at(&file, name.path) {
         return Ok(None);
     }
-    let (label, boot) = (Label::read(&file)?, label::this_boot());
+    let (label, incarnation) = (Label::read(&file)?, label::incarnation(&file)?);
     match label.seal {
         _ if label.flavour != label::flavour(label.keys, name.values) => return Err(Refusal::Flavour),
-        None if label.boot != boot => return Err(Refusal::Interrupted),
+        None if label.incarnation != incarnation => return Err(Refusal::Interrupted),
         Some(_) if !is_alone => return Ok(None),
         Some(seal) if seal != label.checksum(&file)? => return Err(Refusal::Damaged),
         _ => {}
     }
     let cache = Cache::map(config, &file, &label)?;
     if label.seal.is_some() {
-        Label { seal: None, boot, ..label }.write(&file)?;
+        Label { seal: None, incarnation, ..label }.write(&file)?;
     }
-    if label.boot != boot {
+    if label.incarnation != incarnation {
         cache.header().clock_origin.store(crate::clock::origin(), Relaxed);
+    }
+    if is_alone {
+        // Every seat's owner is dead, even if the kernel could not mark its mutex so.
+        cache.roster().init();
     }
     let size = if name.sets_size { config.size } else { label.size };
     let workers = if name.sets_workers { config.workers } else { label.workers };

@@ -42,7 +42,9 @@ impl fmt::Display for Refusal {
             Self::Flavour => write!(f, "it was made by a build that lays out memory differently"),
             Self::Truncated => write!(f, "the file is truncated"),
             Self::Damaged => write!(f, "the file is damaged: its checksum does not match"),
-            Self::Interrupted => write!(f, "it was in use when the machine stopped, and may be half-written"),
+            Self::Interrupted => {
+                write!(f, "it was in use when it was copied or when the machine stopped, and may be half-written")
+            }
             Self::Busy => write!(f, "another process keeps it locked"),
             Self::Create(CreateError::Size) => write!(f, "the size is out of range: {}", CreateError::Size),
             Self::Create(error) => error.fmt(f),

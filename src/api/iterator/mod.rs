@@ -1,44 +1,24 @@
 //! `APCUIterator`. Each chunk is a snapshot, built into a PHP array before the first of its items is given out.
 
+mod items;
+
+use super::apc;
 use super::apcu::delete_key;
-use super::apcu_info::{deletion_time, users};
-use super::{apc, apc_info};
 use crate::handler;
 use crate::script_cache::{self, Listed};
-use crate::user_cache::{self, List, Search, Walk, to_unix};
+use crate::user_cache::{self, List, Search, Walk};
 use crate::zend::class::{self, Class, Payload};
 use crate::zend::module::Module;
 use crate::zend::signature::Function;
 use crate::zend::zval::ValueCell;
 use crate::zend::{ArrayBuilder, Call, Outcome, OwnedStr, View, ZStr, Zval, bailout, error, pcre};
-use hearth_core::cache::Metadata;
+use items::{FIELDS, USER_FIELDS};
 use std::cell::Cell;
 
 const ALL: i64 = 0xffff_ffff;
 const LIST_ACTIVE: i64 = 1;
 const LIST_DELETED: i64 = 2;
 const DEFAULT_CHUNK: usize = 100;
-
-/// The constant and the field of each bit of the format, from the lowest up.
-const FIELDS: [(&str, &str); 15] = [
-    ("APC_ITER_TYPE", "type"),
-    ("APC_ITER_KEY", "key"),
-    ("APC_ITER_VALUE", "value"),
-    ("APC_ITER_NUM_HITS", "num_hits"),
-    ("APC_ITER_MTIME", "mtime"),
-    ("APC_ITER_CTIME", "creation_time"),
-    ("APC_ITER_DTIME", "deletion_time"),
-    ("APC_ITER_ATIME", "access_time"),
-    ("APC_ITER_REFCOUNT", "ref_count"),
-    ("APC_ITER_MEM_SIZE", "mem_size"),
-    ("APC_ITER_TTL", "ttl"),
-    ("APC_ITER_FILENAME", "filename"),
-    ("APC_ITER_DEVICE", "device"),
-    ("APC_ITER_INODE", "inode"),
-    ("APC_ITER_MD5", "md5"),
-];
-/// The rest are for scripts.
-const USER_FIELDS: usize = 11;
 
 const METHODS: &[Function] = &[
     (
@@ -238,11 +218,6 @@ impl Ready<'_> {
         self.in_chunk(offset).ok_or_else(|| error::throw(format_args!("Cannot call {method}() on invalid iterator")))
     }
 
-    fn fields(self, count: usize) -> impl std::iter::Iterator<Item = &'static str> {
-        let format = self.1.format;
-        FIELDS[..count].iter().zip(0..).filter(move |(_, bit)| format & 1 << bit != 0).map(|(&(_, field), _)| field)
-    }
-
     fn each_script(self, mut visit: impl FnMut(&ZStr, &Listed)) {
         bailout::holding(script_cache::list(), |scripts| {
             for script in scripts.iter().filter(|_| self.1.list == List::Active) {
@@ -250,53 +225,6 @@ impl Ready<'_> {
                     .spend(|path| self.with_search(|search| search.matches(path)).then(|| visit(path, script)));
             }
         });
-    }
-
-    fn script_item(self, path: &ZStr, script: &Listed) -> ArrayBuilder {
-        let value = |field| {
-            Some(match field {
-                "type" => "file".into(),
-                "key" | "filename" => path.into(),
-                "num_hits" => script.hits.into(),
-                "mtime" => script.file.modified.into(),
-                "creation_time" => script.created.into(),
-                "access_time" => script.last_used.into(),
-                "deletion_time" | "ref_count" => Zval::from(0i64),
-                "mem_size" => script.size.into(),
-                "device" => script.file.device.into(),
-                "inode" => script.file.inode.into(),
-                "md5" => apc_info::md5(script)?[..].into(),
-                _ => return None,
-            })
-        };
-        let fields = self.fields(FIELDS.len()).filter_map(|field| Some((field, value(field)?)));
-        fields.fold(ArrayBuilder::new(), |item, (field, value)| item.with(field, value))
-    }
-
-    /// `None` if the value is wanted and the entry has gone since it was listed.
-    fn item(self, key: &ZStr, entry: Metadata) -> Option<ArrayBuilder> {
-        let mut item = ArrayBuilder::new();
-        for field in self.fields(USER_FIELDS) {
-            let value = match field {
-                "type" => "user".into(),
-                "key" => key.into(),
-                "value" if self.1.list == List::Deleted => Zval::NULL,
-                "value" => match user_cache::peek(key.bytes()) {
-                    Some(value) => value,
-                    None => return Zval::from(item).spend(|_| None),
-                },
-                "num_hits" => entry.hits.into(),
-                "mtime" => to_unix(entry.modified).into(),
-                "creation_time" => to_unix(entry.created).into(),
-                "deletion_time" => deletion_time(entry).into(),
-                "access_time" => to_unix(entry.accessed).into(),
-                "ref_count" => users(entry).into(),
-                "mem_size" => entry.size.into(),
-                _ => entry.ttl.into(),
-            };
-            item.add(field, value);
-        }
-        Some(item)
     }
 
     fn totals(self) -> Outcome<Totals> {
