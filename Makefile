@@ -4,7 +4,7 @@ TOOLS := target/tools/bin
 PYTHON := PYTHONPATH=scripts PYTHONDONTWRITEBYTECODE=1 python3
 PYTEST := PYTHONDONTWRITEBYTECODE=1 $(TOOLS)/pytest
 
-.PHONY: build run test lint test-core test-php test-servers bench conformance soak fuzz help
+.PHONY: build run test lint test-core test-php test-servers test-yourls bench conformance soak fuzz help
 
 build: ## Build target/release/libhearth.so
 	@scripts/setup.sh build
@@ -42,6 +42,13 @@ test-php: build ## Run the .phpt tests, or TESTS=path
 test-servers: build $(TOOLS)/pytest ## Test against real servers and applications
 	@scripts/setup.sh test
 	$(PYTEST)
+
+test-yourls: ## Test the YOURLS plugin in a checkout of YOURLS 1.10 (YOURLS_DIR=dir)
+	@test -f "$(YOURLS_DIR)/yourls-loader.php" || \
+		{ echo "test-yourls: set YOURLS_DIR to a checkout of YOURLS 1.10, the folder with yourls-loader.php" >&2; exit 2; }
+	@$(MAKE) --no-print-directory $(if $(HEARTH_SO),,build) $(TOOLS)/pytest
+	@scripts/setup.sh test
+	YOURLS_DIR="$(YOURLS_DIR)" $(PYTEST) --capture=no php-tests/servers/test_yourls_site.py
 
 bench: build ## Compare with Debian's APCu and OPcache (ONLY=regex of rows)
 	@scripts/setup.sh test bench

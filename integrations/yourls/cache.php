@@ -1,0 +1,7 @@
+<?php
+
+/** YOURLS includes user/cache.php before it reads its options, which is earlier than any plugin. */
+
+declare(strict_types=1);
+
+require_once YOURLS_PLUGINDIR . '/hearth-cache/plugin.php';

@@ -1,0 +1,73 @@
+<?php
+
+declare(strict_types=1);
+
+namespace Hearth\Yourls\Hooks;
+
+use Hearth\Yourls\{Log, ReadCache};
+use PDOException;
+
+/** Serves YOURLS's options from the cache, except in the admin area. */
+final class Options
+{
+    public function __construct(private readonly ReadCache $cache, private readonly Log $log)
+    {
+    }
+
+    public function register(): void
+    {
+        foreach (['add_option', 'update_option', 'delete_option'] as $change) {
+            yourls_add_action($change, fn () => $this->cache->dropAll(), PHP_INT_MIN);
+        }
+        if (!yourls_is_admin()) {
+            Shunt::add('all_options', $this->restore(...));
+        }
+    }
+
+    private function restore(): ?bool
+    {
+        $options = $this->cache->get('all') ?? $this->load();
+        if ($options === null) {
+            return null;
+        }
+        $database = yourls_get_db('read-hearth_cache');
+        foreach ($options as $name => $value) {
+            $database->set_option($name, yourls_maybe_unserialize($value));
+        }
+        yourls_set_installed(true);
+        if (!isset($options['core_version_checks'])) {
+            $this->answerVersionCheck();
+        }
+        return true;
+    }
+
+    /** Null leaves it to YOURLS to tell a missing install from a broken database. */
+    private function load(): ?array
+    {
+        $this->log->debug('the options are not cached');
+        try {
+            $options = yourls_get_db('read-hearth_cache')
+                ->fetchPairs('SELECT option_name, option_value FROM `' . YOURLS_DB_TABLE_OPTIONS . '`');
+        } catch (PDOException) {
+            return null;
+        }
+        if ($options === []) {
+            return null;
+        }
+        $this->cache->fill('all', $options);
+        return $options;
+    }
+
+    /**
+     * YOURLS reads this option as it starts, with a query whenever it is absent. Only that read is answered: later
+     * ones may be about to create the option, and must see that it is missing.
+     */
+    private function answerVersionCheck(): void
+    {
+        $first = true;
+        Shunt::add('option_core_version_checks', static function () use (&$first): ?object {
+            [$answer, $first] = [$first ? (object) [] : null, false];
+            return $answer;
+        });
+    }
+}
