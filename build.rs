@@ -16,6 +16,8 @@ fn main() {
     println!("cargo::rerun-if-env-changed=PHP_CONFIG");
     println!("cargo::rerun-if-changed={SHIM}.h\ncargo::rerun-if-changed={SHIM}.c");
     println!("cargo::rerun-if-changed={}/main/php_version.h", php_config("--include-dir"));
+    // Keeps ext-php-rs from exporting `get_module`, which lib.rs wraps.
+    println!("cargo::rustc-env=EXT_PHP_RS_STATIC_EXT=1");
     assert!(env::var("CARGO_CFG_TARGET_OS").is_ok_and(|os| os == "linux"), "Hearth needs Linux");
     assert!(env::var("CARGO_CFG_TARGET_POINTER_WIDTH").is_ok_and(|bits| bits == "64"), "Hearth needs a 64-bit PHP");
     // The engine calls into the library, and reads its tables, after it has unloaded its modules.

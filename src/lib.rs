@@ -20,9 +20,16 @@ use ext_php_rs::prelude::*;
 use ext_php_rs::zend::ModuleEntry;
 use script_cache::Role;
 use zend::module::{self, Definition, Module};
-use zend::{error, fork, ini, request, serialize};
+use zend::{error, fork, ini, namesake, request, serialize};
 
 const SUCCESS: i32 = 0;
+
+/// PHP calls this each time that it opens the library, whereas [`module()`] runs once in a process.
+#[unsafe(export_name = "get_module")]
+extern "C" fn open_library() -> *mut ModuleEntry {
+    namesake::watch();
+    get_module()
+}
 
 #[php_module]
 pub fn module(module: ModuleBuilder) -> ModuleBuilder {
@@ -37,6 +44,7 @@ pub fn module(module: ModuleBuilder) -> ModuleBuilder {
 }
 
 unsafe extern "C" fn start_module(_: i32, number: i32) -> i32 {
+    namesake::stop_watching();
     if module::is_late() {
         error::warn_plainly(
             "Hearth must be loaded in php.ini, before PHP forks: dl() and a pool's settings are too late",

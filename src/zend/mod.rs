@@ -16,6 +16,7 @@ pub mod fork;
 pub mod ini;
 pub mod local;
 pub mod module;
+pub mod namesake;
 pub mod object;
 pub mod pcre;
 pub mod posix_regex;

@@ -156,23 +156,29 @@ pub fn add_zend_extension(name: &'static CStr, version: &'static CStr, start: fn
             author: c"the Hearth project".as_ptr().cast_mut(),
             copyright: c"MIT OR Apache-2.0".as_ptr().cast_mut(),
             startup: Some(startup),
+            shutdown: Some(join_post_shutdown),
             ..std::mem::zeroed()
         };
         sys::zend_register_extension(&mut extension, ptr::null_mut());
     }
 }
 
+static AFTER_SHUTDOWN: Hook = LocalCell::new(None);
+
 /// Runs `hook` when the engine has shut down, and no longer reads anything that the caches gave it.
 pub fn after_shutdown(hook: fn()) {
-    static HOOK: Hook = LocalCell::new(None);
+    AFTER_SHUTDOWN.set(Some(hook));
+}
+
+/// Joins the chain only once every module has shut down: the stock OPcache joins it then, and calls nobody before it.
+unsafe extern "C" fn join_post_shutdown(_: *mut sys::zend_extension) {
     static EARLIER: LocalCell<Option<unsafe extern "C" fn()>> = LocalCell::new(None);
 
     unsafe extern "C" fn run() {
         // SAFETY: it is called as the engine would have.
         EARLIER.get().inspect(|earlier| unsafe { earlier() });
-        HOOK.get().inspect(|hook| hook());
+        AFTER_SHUTDOWN.replace(None).inspect(|hook| hook());
     }
-    HOOK.set(Some(hook));
     // SAFETY: the engine calls this chain once, and the library is never unloaded.
     unsafe { EARLIER.set(ptr::replace(&raw mut sys::zend_post_shutdown_cb, Some(run))) };
 }

@@ -1,0 +1,113 @@
+"""Private servers that run PHP themselves, on loopback: Apache with mod_php, and PHP's built-in one."""
+
+import http.client
+import os
+import signal
+import subprocess
+import tempfile
+from collections.abc import Iterable, Iterator
+from contextlib import closing, contextmanager, suppress
+from dataclasses import dataclass
+from pathlib import Path
+
+from harness.nginx import free_port, is_listening
+from harness.php import PHP, VERSION, flags, wait_for
+
+MODULES = Path("/usr/lib/apache2/modules")
+
+
+def fetch(port: int, path: str) -> str:
+    """The body of a request that must succeed."""
+    with closing(http.client.HTTPConnection("127.0.0.1", port, timeout=120)) as link:
+        link.request("GET", path, headers={"Host": "localhost"})
+        response = link.getresponse()
+        body = response.read().decode(errors="replace")
+    if response.status != 200:
+        raise RuntimeError(f"{path} answered {response.status}:\n{body[:2000]}")
+    return body
+
+
+@contextmanager
+def process_group(command: list[str], log: Path, env: dict[str, str]) -> Iterator[subprocess.Popen[bytes]]:
+    """A server in a group of its own, since some signal their whole group and others leave their workers behind."""
+    with log.open("ab") as output:
+        master = subprocess.Popen(command, stdout=output, stderr=output, env=os.environ | env, start_new_session=True)
+    try:
+        yield master
+    finally:
+        with suppress(ProcessLookupError):
+            os.killpg(master.pid, signal.SIGTERM)
+        master.wait()
+
+
+@dataclass
+class WebServer:
+    master: subprocess.Popen[bytes]
+    port: int
+    folder: Path
+
+    def get(self, path: str) -> str:
+        return fetch(self.port, path)
+
+    def log(self) -> str:
+        return (self.folder / "log").read_text(errors="replace")
+
+
+class Apache(WebServer):
+    def await_start(self, count: int) -> None:
+        def has_started() -> bool:
+            if self.master.poll() is not None:
+                raise RuntimeError(f"Apache exited with {self.master.returncode}:\n{self.log()}")
+            return self.log().count("resuming normal operations") >= count
+
+        wait_for(has_started, "Apache")
+
+    def restart(self, how: signal.Signals = signal.SIGUSR1, settings: Iterable[str] | None = None) -> None:
+        """Gracefully unless told otherwise, and with other settings if any are given."""
+        if settings is not None:
+            (self.folder / "php.ini").write_text("\n".join(settings))
+        starts = self.log().count("resuming normal operations")
+        self.master.send_signal(how)
+        self.await_start(starts + 1)
+
+
+@contextmanager
+def apache(settings: Iterable[str], docroot: Path, workers: int = 3) -> Iterator[Apache]:
+    """Started by root, its children run as www-data, who must be able to read `docroot`."""
+    with tempfile.TemporaryDirectory() as name:
+        folder, port = Path(name), free_port()
+        (folder / "php.ini").write_text("\n".join(settings))
+        (folder / "apache.conf").write_text(f"""
+            LoadModule mpm_prefork_module {MODULES}/mod_mpm_prefork.so
+            LoadModule authz_core_module {MODULES}/mod_authz_core.so
+            LoadModule php_module {MODULES}/libphp{VERSION}.so
+            ServerName localhost
+            Listen 127.0.0.1:{port}
+            DefaultRuntimeDir {folder}
+            PidFile {folder}/pid
+            ErrorLog {folder}/log
+            User www-data
+            Group www-data
+            StartServers {workers}
+            MinSpareServers {workers}
+            MaxRequestWorkers {2 * workers}
+            DocumentRoot {docroot}
+            PHPIniDir {folder}
+            SetHandler application/x-httpd-php
+        """)
+        command = ["/usr/sbin/apache2", "-D", "FOREGROUND", "-f", f"{folder}/apache.conf"]
+        with process_group(command, folder / "log", {"PHP_INI_SCAN_DIR": ""}) as master:
+            server = Apache(master, port, folder)
+            server.await_start(1)
+            yield server
+
+
+@contextmanager
+def built_in(settings: Iterable[str], docroot: Path, workers: int = 1) -> Iterator[WebServer]:
+    with tempfile.TemporaryDirectory() as name:
+        folder, port = Path(name), free_port()
+        command = [PHP, *flags(settings), "-S", f"127.0.0.1:{port}", "-t", str(docroot)]
+        env = {"PHP_CLI_SERVER_WORKERS": str(workers)} if workers > 1 else {}
+        with process_group(command, folder / "log", env) as master:
+            wait_for(lambda: is_listening(port), "the built-in server")
+            yield WebServer(master, port, folder)
