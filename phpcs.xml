@@ -2,6 +2,8 @@
 <ruleset name="Hearth">
     <file>.</file>
     <exclude-pattern type="relative">^target/*</exclude-pattern>
+    <!-- What phpize brings. -->
+    <exclude-pattern type="relative">^(build/*|run-tests.php)</exclude-pattern>
     <arg name="extensions" value="php,inc"/>
     <rule ref="PSR12">
         <!-- These are scripts, stubs and single-file tools, not an autoloaded library. -->

@@ -1,5 +1,5 @@
 #!/usr/bin/env bash
-# Installs the Debian packages that are missing for the named jobs. Usage: setup.sh build|test|bench|conformance|soak...
+# Installs the Debian packages that are missing for the named jobs. Usage: setup.sh build|test|bench|conformance|soak|package|install...
 set -euo pipefail
 
 packages=()
@@ -15,6 +15,7 @@ for job in "$@"; do
         packages+=(php-{fpm,cgi,apcu,igbinary,mbstring,xml,intl,sqlite3,mysql,xdebug,twig,symfony-cache,codesniffer})
         packages+=(php-cache-integration-tests phpunit composer mediawiki wordpress wordpress-theme-twentytwentythree)
         packages+=(nginx-light mariadb-server python3-venv shellcheck libfaketime chromium redis-server php-redis)
+        packages+=(libapache2-mod-php)
         for tool in clippy fmt; do
             cargo "$tool" --version >/dev/null 2>&1 || rustup component add "${tool/fmt/rustfmt}"
         done
@@ -22,6 +23,8 @@ for job in "$@"; do
     bench) packages+=(wrk) ;;
     conformance) packages+=(dpkg-dev) ;;
     soak) packages+=(valgrind) ;;
+    package) packages+=(dpkg-dev binutils) ;;
+    install) packages+=(git autoconf debootstrap debian-archive-keyring) ;;
     *)
         echo "setup.sh: no such job: $job" >&2
         exit 2

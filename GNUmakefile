@@ -1,4 +1,5 @@
 # `make help` lists the targets. PHP_CONFIG=/path/to/php-config builds for another PHP.
+# The name Makefile is taken: ./configure overwrites that file, and `phpize --clean` deletes it.
 
 TOOLS := target/tools/bin
 PYTHON := PYTHONPATH=scripts PYTHONDONTWRITEBYTECODE=1 python3
@@ -28,7 +29,7 @@ lint: $(TOOLS)/pytest ## Run the linters and type checkers
 	rustfmt --check --edition 2024 fuzz/targets/*.rs
 	phpcs
 	phpcs --stdin-path=bin/hearth.php - <bin/hearth
-	shellcheck .ci/run scripts/*.sh
+	shellcheck .ci/run scripts/*.sh packaging/*.sh packaging/debian/p*
 	$(TOOLS)/ruff check
 	$(TOOLS)/ruff format --check
 	$(TOOLS)/mypy
@@ -60,5 +61,7 @@ soak: build $(TOOLS)/pytest ## Kill 10,000 workers, deploy 1,000 releases, and r
 fuzz: ## Fuzz the decoders for SECONDS=60 each
 	@scripts/fuzz.sh $(or $(SECONDS),60)
 
+include packaging/targets.mk
+
 help:
-	@sed -n 's/^\([a-z0-9-]*\):.*## /\1\t/p' Makefile | expand -t 16
+	@sed -n 's/^\([a-z0-9-]*\):.*## /\1\t/p' $(MAKEFILE_LIST) | expand -t 16
