@@ -11,7 +11,7 @@ from harness.php import HEARTH, ROOT, php, write
 SAMPLES = ROOT / "php-tests/samples"
 CONTENTS = f"$contents = require '{SAMPLES}/contents.inc';"
 IS_WHOLE = """echo serialize(apcu_fetch(array_keys($contents))) === serialize($contents) ? 'whole' : 'changed',
-    apcu_key_info('sample:ttl')['ttl'] > 86400 && apcu_key_info('sample:int')['ttl'] === 0 ? '' : ' but for the TTLs';"""
+    apcu_key_info('sample:ttl')['ttl'] > 86400 && !apcu_key_info('sample:int')['ttl'] ? '' : ' but for the TTLs';"""
 
 
 def run(code, *settings):
@@ -46,7 +46,8 @@ def test_a_damaged_snapshot_loads_nothing_and_says_why(dump):
                 hearth_load('{dump}') === false || exit("loaded at $at");
             }}
         }}
-        echo count($reasons) / strlen($whole), apcu_cache_info()['num_entries'], implode("\n", array_unique($reasons));"""
+        echo count($reasons) / strlen($whole), apcu_cache_info()['num_entries'],
+            implode("\n", array_unique($reasons));"""
     output = run(code)
     assert output.startswith("20hearth_load(): Cannot load")
     assert all(reason in output for reason in ("not a Hearth snapshot", "format version", "truncated", "checksum"))

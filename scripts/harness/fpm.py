@@ -56,6 +56,11 @@ class Server:
     def address(self, pool: str = "www") -> Path:
         return self.folder / f"{pool}.sock"
 
+    def is_listening(self, pool: str) -> bool:
+        """A socket's file appears a moment before it takes connections."""
+        with socket.socket(socket.AF_UNIX) as link:
+            return link.connect_ex(str(self.address(pool))) == 0
+
     def start(self, script: Path, query: str = "", pool: str = "www", **server: str) -> Exchange:
         """Sends the head of a request. Without a CONTENT_LENGTH that is all of it."""
         params = {
@@ -123,9 +128,7 @@ def fpm(settings: Iterable[str], workers: int = 1, pools: dict[str, list[str]] |
         (folder / "fpm.conf").write_text("\n".join([*lines, ""]))
         server = Server(subprocess.Popen([PHP_FPM, "-F", "-R", "-y", folder / "fpm.conf", *flags(settings)]), folder)
         try:
-            wait_for(
-                lambda: server.master.poll() is not None or all(server.address(p).exists() for p in pools), "PHP-FPM"
-            )
+            wait_for(lambda: server.master.poll() is not None or all(map(server.is_listening, pools)), "PHP-FPM")
             yield server
         finally:
             server.master.terminate()

@@ -48,7 +48,8 @@ def mediawiki() -> Iterator[Site]:
 @contextmanager
 def mariadb(folder: Path) -> Iterator[Path]:
     """A private server with one database, `site`, reached through the socket yielded. Its data stays in `folder`."""
-    options = ["--no-defaults", f"--datadir={folder}/db", *(["--user=root"] if os.geteuid() == 0 else [])]
+    options = ["--no-defaults", f"--datadir={folder}/db", f"--tmpdir={folder}"]
+    options += ["--user=root"] if os.geteuid() == 0 else []
     if not (folder / "db").exists():
         subprocess.run(["mariadb-install-db", *options, "--skip-test-db"], check=True, capture_output=True)
     link = folder / "db.sock"
