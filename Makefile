@@ -4,7 +4,7 @@ TOOLS := target/tools/bin
 PYTHON := PYTHONPATH=scripts PYTHONDONTWRITEBYTECODE=1 python3
 PYTEST := PYTHONDONTWRITEBYTECODE=1 $(TOOLS)/pytest
 
-.PHONY: build run test lint test-core test-php test-servers bench conformance soak fuzz help
+.PHONY: build run test lint test-core test-php test-servers test-php84 test-version bench conformance soak fuzz help
 
 build: ## Build target/release/libhearth.so
 	@scripts/setup.sh build
@@ -42,6 +42,18 @@ test-php: build ## Run the .phpt tests, or TESTS=path
 test-servers: build $(TOOLS)/pytest ## Test against real servers and applications
 	@scripts/setup.sh test
 	$(PYTEST)
+
+test-php84: ## Test on PHP 8.4, in a Debian trixie root under target/ (needs root or sudo)
+	@scripts/setup.sh root
+	scripts/root.sh trixie target/roots/trixie sh -c 'scripts/setup.sh build && make test-version'
+
+# What depends on the version of PHP.
+test-version: build
+	@scripts/setup.sh version conformance
+	@$(PYTHON) scripts/phpt.py
+	$(PYTHON) -m pytest php-tests/servers/test_applications.py -k 'same_as_without and mediawiki'
+	$(PYTHON) -m pytest php-tests/servers/test_pools.py php-tests/servers/test_opcache_beside.py
+	@$(PYTHON) scripts/conformance.py engine-twice || [ $$? = 77 ]
 
 bench: build ## Compare with Debian's APCu and OPcache (ONLY=regex of rows)
 	@scripts/setup.sh test bench

@@ -1,8 +1,27 @@
-//! Generates the engine bindings from the installed PHP's headers, and compiles the C shim.
+//! Generates the engine bindings from the installed PHP's headers, names what it can do, and compiles the C shim.
 
 use std::{env, path::PathBuf, process::Command};
 
 const SHIM: &str = "src/zend/shim";
+
+/// The versions whose compiled scripts the copier has been tested on. On any other the script cache stays off.
+const TESTED_SCRIPT_LAYOUTS: &[u32] = &[802, 804];
+/// Before this one, a list's elements were not plain values, as the user cache lays them out.
+const OLDEST: u32 = 802;
+
+/// The `cfg` flags, each with the first version that has it.
+const CAPABILITIES: &[(&str, u32)] = &[
+    ("typed_constants", 803),
+    ("delayed_parentless_classes", 803),
+    ("property_hooks", 804),
+    ("lazy_objects", 804),
+    ("deprecated_constants", 804),
+    ("class_doc_comment_field", 804),
+    ("uniform_redeclaration_errors", 804),
+    ("pcre_flags_always_apply", 804),
+    ("jit_blacklist", 804),
+    ("jit_disabled_by_default", 804),
+];
 
 fn php_config(option: &str) -> String {
     let program = env::var("PHP_CONFIG").unwrap_or_else(|_| "php-config".into());
@@ -10,6 +29,18 @@ fn php_config(option: &str) -> String {
         panic!("cannot run {program}: {error}. Install PHP's development package (php-dev), or set PHP_CONFIG")
     });
     String::from_utf8_lossy(&output.stdout).trim().to_owned()
+}
+
+fn declare_capabilities() {
+    let version = php_config("--vernum").parse::<u32>().expect("php-config gives a version number") / 100;
+    assert!(version >= OLDEST, "Hearth needs PHP 8.2 or later");
+    let flags = CAPABILITIES.iter().map(|&(name, since)| (name, version >= since));
+    for (name, is_set) in flags.chain([("tested_script_layout", TESTED_SCRIPT_LAYOUTS.contains(&version))]) {
+        println!("cargo::rustc-check-cfg=cfg({name})");
+        if is_set {
+            println!("cargo::rustc-cfg={name}");
+        }
+    }
 }
 
 fn main() {
@@ -20,6 +51,7 @@ fn main() {
     assert!(env::var("CARGO_CFG_TARGET_POINTER_WIDTH").is_ok_and(|bits| bits == "64"), "Hearth needs a 64-bit PHP");
     // The engine calls into the library, and reads its tables, after it has unloaded its modules.
     println!("cargo::rustc-link-arg=-Wl,-z,nodelete");
+    declare_capabilities();
 
     let includes = php_config("--includes");
     let flags = || includes.split_whitespace().chain(["-D_GNU_SOURCE"]);

@@ -1,9 +1,11 @@
 """Runs upstream .phpt suites, from Debian's source packages, on the stock extension and on Hearth.
 
 Usage: conformance.py [apcu | opcache | engine | engine-twice]...
-It lists each test that only the stock extension passes, and fails on any that docs/compatibility.md does not name.
+It lists each test that only the stock extension passes, and fails on any that the docs do not name.
+PHP_SOURCE=folder takes PHP's tests from there. If a source package cannot be had, it says so and exits with 77.
 """
 
+import os
 import re
 import subprocess
 import sys
@@ -15,6 +17,7 @@ from harness.php import APCU, HEARTH, OPCACHE, ROOT, VERSION, require_build
 
 CACHING = ["opcache.enable_cli=1", "opcache.file_update_protection=0", "opcache.protect_memory=1"]
 ENGINE = ["Zend/tests", "tests/classes", "tests/lang", "ext/reflection/tests"]
+NOT_RUN = 77
 
 
 @dataclass
@@ -38,6 +41,8 @@ SUITES = {
 
 def source(package: str) -> Path:
     """Unpacks the newest version that the machine's own Debian sources serve."""
+    if package == f"php{VERSION}" and "PHP_SOURCE" in os.environ:
+        return Path(os.environ["PHP_SOURCE"]).resolve()
     folder = ROOT / "target/sources" / package
     if (folder / "source").is_dir():
         return folder / "source"
@@ -55,7 +60,8 @@ def source(package: str) -> Path:
             unpack = ["dpkg-source", "-x", *map(str, folder.glob(f"*_{version}.dsc")), "source"]
             subprocess.run(unpack, cwd=folder, check=True, capture_output=True)
             return folder / "source"
-    sys.exit(f"no version of the source package {package} could be downloaded")
+    print(f"conformance: NOT RUN: no version of the source package {package} could be downloaded")
+    sys.exit(NOT_RUN)
 
 
 def conforms(name: str) -> bool:
@@ -70,7 +76,8 @@ def conforms(name: str) -> bool:
 
     expected = passing(suite.stock)
     missed = sorted(expected - passing(HEARTH))
-    explained = (ROOT / "docs/compatibility.md").read_text()
+    pages = [ROOT / "docs/compatibility.md", ROOT / "docs/php-versions.md"]
+    explained = "".join(page.read_text() for page in pages if page.exists())
     unexplained = [test for test in missed if f"`{test.stem}`" not in explained]
     for test in missed:
         print(f"  {test.relative_to(root)}{' (NOT EXPLAINED)' if test in unexplained else ''}")

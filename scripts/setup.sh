@@ -1,5 +1,6 @@
 #!/usr/bin/env bash
-# Installs the Debian packages that are missing for the named jobs. Usage: setup.sh build|test|bench|conformance|soak...
+# Installs the Debian packages that are missing for the named jobs.
+# Usage: setup.sh build|test|root|version|bench|conformance|soak...
 set -euo pipefail
 
 packages=()
@@ -19,6 +20,9 @@ for job in "$@"; do
             cargo "$tool" --version >/dev/null 2>&1 || rustup component add "${tool/fmt/rustfmt}"
         done
         ;;
+    root) packages+=(debootstrap debian-archive-keyring) ;;
+    # What `make test-version` needs, a small part of `test`.
+    version) packages+=(php-{fpm,cgi,apcu,igbinary,mbstring,xml,intl,sqlite3,mysql} mediawiki python3-pytest) ;;
     bench) packages+=(wrk) ;;
     conformance) packages+=(dpkg-dev) ;;
     soak) packages+=(valgrind) ;;

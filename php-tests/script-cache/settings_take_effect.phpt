@@ -24,7 +24,7 @@ $cases = [
     'max_accelerated_files=200' => 'show(opcache_get_status()["opcache_statistics"]["max_cached_keys"]);',
 ];
 foreach ($cases as $setting => $code) {
-    echo strtok($setting, '='), ': ', preg_replace('/(Deprecated|Warning): (.{30}).*/', '$1: $2', php(["opcache.$setting"], $code));
+    echo strtok($setting, '='), ': ', preg_replace('/(Deprecated|Warning): (?:\{closure.*?\(\): )?(.{30}).*/', '$1: $2', php(["opcache.$setting"], $code));
 }
 php(['opcache.log_verbosity_level=3', 'opcache.error_log=' . scratch('log')], 'include scratch("new\nline.php", "");');
 echo array_slice(file(scratch('log')), -1)[0];

@@ -75,3 +75,10 @@ def test_a_pool_with_an_extension_of_its_own_runs_uncached_and_says_so(tmp_path)
     with fpm(SETTINGS, pools={"www": [], "own": ["php_admin_value[extension]=ctype"]}) as server:
         assert "".join(server.get(script, pool=pool) for pool in ["www", "own"] * 2) == "0101"
         assert server.run("return hearth_status()['script_cache']['enabled'];", pool="own") is False
+
+
+def test_code_is_compiled_again_when_the_web_server_disables_a_function(tmp_path):
+    script = write(tmp_path / "index.php", "<?php echo ucfirst($_GET['word']), (int) function_exists('strcmp');")
+    with fpm(SETTINGS) as server:
+        assert server.get(script, "word=a") == "A1"
+        assert server.get(script, "word=a", PHP_ADMIN_VALUE="disable_functions=strcmp") == "A0"

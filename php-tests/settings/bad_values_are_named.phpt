@@ -4,7 +4,7 @@ A bad setting gives a start-up warning that names it, and PHP runs on
 <?php
 require __DIR__ . '/../support.inc';
 $settings = ['apc.shm_size=lots', 'apc.shm_size=0', 'apc.shm_size=900G', 'apc.shm_size=100K', 'opcache.memory_consumption=-5', 'opcache.memory_consumption=900000',
-    'apc.ttl=soon', 'apc.enabled=maybe', 'hearth.script_cache=sometimes', 'opcache.max_wasted_percentage=80', 'opcache.jit_buffer_size=64M', 'opcache.preload=/a.php'];
+    'apc.ttl=soon', 'apc.enabled=maybe', 'hearth.script_cache=sometimes', 'opcache.max_wasted_percentage=80', PHP_VERSION_ID < 80400 ? 'opcache.jit_buffer_size=64M' : 'opcache.jit=tracing', 'opcache.preload=/a.php'];
 foreach ($settings as $setting) {
     echo str_replace(' in Unknown on line 0', '', php([$setting], 'show(apcu_enabled(), hearth_status()["script_cache"]["enabled"]);'));
 }
@@ -29,7 +29,7 @@ Warning: Hearth: hearth.script_cache must be one of auto, on, off, not "sometime
 true true
 Warning: Hearth: opcache.max_wasted_percentage must be a whole number from 1 to 50, not "80". Using "5"
 true true
-Warning: Hearth: the script cache runs without the JIT (opcache.jit_buffer_size). Remove the setting, or load OPcache and set hearth.script_cache=off
+Warning: Hearth: the script cache runs without the JIT (opcache.jit%S). Remove the setting, or load OPcache and set hearth.script_cache=off
 true true
 Warning: Hearth: the script cache runs without preloading (opcache.preload). Remove the setting, or load OPcache and set hearth.script_cache=off
 true true

@@ -17,6 +17,9 @@ const FUNCTIONS: &[Function] = &[
     ("opcache_invalidate(string $filename, bool $force = false): bool", handler!(invalidate)),
     ("opcache_get_configuration(): array|false", handler!(|_| restricted(|| Ok(configuration())))),
     ("opcache_is_script_cached(string $filename): bool", handler!(is_script_cached)),
+    // With no JIT, every closure is kept from it already.
+    #[cfg(jit_blacklist)]
+    ("opcache_jit_blacklist(Closure $closure): void", handler!(|call| call.closure(0).map(|_| Zval::NULL))),
 ];
 
 pub struct Opcache;

@@ -30,21 +30,34 @@ pub fn role() -> Role {
 
 /// `mode` is the value of `hearth.script_cache`.
 pub fn choose_role(mode: i64) -> Role {
-    ROLE.set(match (mode, module::has_zend_extension(c"Zend OPcache")) {
+    let has_stock = module::has_zend_extension(c"Zend OPcache");
+    ROLE.set(match (mode, has_stock) {
         (SCRIPT_CACHE_AUTO | SCRIPT_CACHE_ON, false) => Role::Alone,
         (SCRIPT_CACHE_ON, true) => Role::TakenOver,
         (_, true) => Role::LeftToOpcache,
         (_, false) => Role::Off,
     });
+    if !cfg!(tested_script_layout) && matches!(role(), Role::Alone | Role::TakenOver) {
+        ROLE.set(if has_stock { Role::LeftToOpcache } else { Role::Off });
+        if OPCACHE_ENABLE.peek() != 0 && (!is_command_line() || OPCACHE_ENABLE_CLI.peek() != 0) {
+            error::warn_at_startup(format_args!(
+                "the script cache is untested on PHP {} and stays off. Use OPcache, and set hearth.script_cache=off",
+                module::PHP_VERSION.to_bytes().escape_ascii()
+            ));
+        }
+    }
     role()
+}
+
+fn is_command_line() -> bool {
+    matches!(request::sapi_name(), b"cli" | b"phpdbg")
 }
 
 /// For the end of start-up.
 pub fn start() {
-    let is_command_line = matches!(request::sapi_name(), b"cli" | b"phpdbg");
     let is_wanted = matches!(role(), Role::Alone | Role::TakenOver)
         && OPCACHE_ENABLE.is_on()
-        && (!is_command_line || OPCACHE_ENABLE_CLI.is_on());
+        && (!is_command_line() || OPCACHE_ENABLE_CLI.is_on());
     if !is_wanted || MEMORY_CONSUMPTION.is_unreadable() {
         return;
     }
@@ -92,7 +105,7 @@ pub fn start() {
     }
     exclusions::load();
     filters::load();
-    freshness::start(WATCH_FILES.is_on() && !is_command_line);
+    freshness::start(WATCH_FILES.is_on() && !is_command_line());
     slots::reserve();
     hooks::install::<ScriptHooks>();
     inheritance::install();
@@ -100,8 +113,9 @@ pub fn start() {
 
 fn warn_of_missing_features() {
     let jit_is_off = matches!(&JIT.text().to_ascii_lowercase()[..], b"" | b"0" | b"off" | b"disable");
+    let jit = if cfg!(jit_disabled_by_default) { "the JIT (opcache.jit)" } else { "the JIT (opcache.jit_buffer_size)" };
     let asked = [
-        (JIT_BUFFER_SIZE.number() > 0 && !jit_is_off, "the JIT (opcache.jit_buffer_size)"),
+        (JIT_BUFFER_SIZE.number() > 0 && !jit_is_off, jit),
         (PRELOAD.is_on(), "preloading (opcache.preload)"),
         (FILE_CACHE.is_on() || FILE_CACHE_ONLY.is_on(), "the file cache (opcache.file_cache)"),
     ];

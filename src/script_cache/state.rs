@@ -22,8 +22,8 @@ struct Process {
     /// The modules at the end of start-up, and whether this process has been found to have no others.
     modules: u32,
     is_compatible: Option<bool>,
-    /// Its user, and a digest of that and all else that sets its pool apart.
-    pool: Option<(u32, u64)>,
+    /// Its user and its number of functions, and a digest of those and all else that sets its pool apart.
+    pool: Option<((u32, u32), u64)>,
     generation: u64,
 }
 
@@ -116,11 +116,11 @@ fn encodings() -> u64 {
 }
 
 /// Who this worker is and which functions it has, since the optimizer folds `function_exists()` and the like.
-fn pool(user: u32) -> u64 {
+fn pool(who: (u32, u32)) -> u64 {
     let root = std::fs::metadata("/").ok().map(|root| (root.dev(), root.ino()));
     let disabled = [c"disable_functions", c"disable_classes"].map(|name| ini::with_value(name, |value| digest(value)));
     let settings = [&OPTIMIZATION_LEVEL, &SAVE_COMMENTS, &RECORD_WARNINGS, &USE_CWD].map(|setting| setting.number());
-    digest((user, root, disabled, settings, environment::permanent_functions()))
+    digest((who, root, disabled, settings))
 }
 
 pub fn begin_request() {
@@ -136,9 +136,10 @@ pub fn begin_request() {
             slots::forget();
             environment::clear_realpath_cache();
         }
-        let user = environment::user();
-        let known = process.pool.filter(|&(known, _)| known == user && !VALIDATE_ROOT.is_on());
-        let &mut (_, pool) = process.pool.insert(known.unwrap_or_else(|| (user, pool(user))));
+        // The web server can disable functions for a worker that has served requests already.
+        let who = (environment::user(), environment::permanent_functions());
+        let known = process.pool.filter(|&(known, _)| known == who && !VALIDATE_ROOT.is_on());
+        let &mut (_, pool) = process.pool.insert(known.unwrap_or_else(|| (who, pool(who))));
         Some(Request { generation, pool })
     }));
 }

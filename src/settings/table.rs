@@ -108,6 +108,6 @@ settings! { OF_OPCACHE:
     HUGE_CODE_PAGES = (c"opcache.huge_code_pages", Some(c"0"), SYSTEM, Switch);
     PRELOAD = (c"opcache.preload", Some(c""), SYSTEM, Text);
     PRELOAD_USER = (c"opcache.preload_user", Some(c""), SYSTEM, Text);
-    JIT = (c"opcache.jit", Some(c"tracing"), ANYWHERE, Text);
-    JIT_BUFFER_SIZE = (c"opcache.jit_buffer_size", Some(c"0"), SYSTEM, ANY);
+    JIT = (c"opcache.jit", Some(if cfg!(jit_disabled_by_default) { c"disable" } else { c"tracing" }), ANYWHERE, Text);
+    JIT_BUFFER_SIZE = (c"opcache.jit_buffer_size", Some(if cfg!(jit_disabled_by_default) { c"64M" } else { c"0" }), SYSTEM, ANY);
 }

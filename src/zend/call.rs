@@ -61,6 +61,23 @@ pub unsafe fn dispatch(
     }
 }
 
+/// How one of the engine's parsers takes its argument, which differs between versions.
+trait Slot {
+    fn of(slot: *mut sys::zval) -> Self;
+}
+
+impl Slot for *mut sys::zval {
+    fn of(slot: *mut sys::zval) -> Self {
+        slot
+    }
+}
+
+impl Slot for *const sys::zval {
+    fn of(slot: *mut sys::zval) -> Self {
+        slot
+    }
+}
+
 pub struct Call {
     frame: *mut sys::zend_execute_data,
     count: u32,
@@ -100,16 +117,16 @@ impl Call {
     }
 
     #[cold]
-    fn coerce<T>(
+    fn coerce<S: Slot, T>(
         &self,
         index: u32,
         expected: sys::zend_expected_type,
-        parse: unsafe extern "C" fn(*mut sys::zval, *mut T, u32) -> bool,
+        parse: unsafe extern "C" fn(S, *mut T, u32) -> bool,
     ) -> Outcome<T> {
         let (slot, mut result) = (self.slot(index).ok_or(Thrown)?, MaybeUninit::uninit());
         // SAFETY: these parsers take an argument's slot, and fill in the result when they succeed.
         unsafe {
-            if parse(slot, result.as_mut_ptr(), index + 1) {
+            if parse(S::of(slot), result.as_mut_ptr(), index + 1) {
                 return Ok(result.assume_init());
             }
             sys::zend_wrong_parameter_type_error(index + 1, expected, slot);
@@ -169,6 +186,19 @@ impl Call {
                 return Ok(Callable(value));
             }
             sys::zend_wrong_callback_error(index + 1, error);
+        }
+        Err(Thrown)
+    }
+
+    #[cfg(jit_blacklist)]
+    pub fn closure(&self, index: u32) -> Outcome<Callable<'_>> {
+        let value = self.value(index);
+        // SAFETY: the object is alive, and the error only reads the value.
+        unsafe {
+            if matches!(value.view(), View::Object(object) if object.as_ref().ce == sys::zend_ce_closure) {
+                return Ok(Callable(value));
+            }
+            sys::zend_wrong_parameter_class_error(index + 1, c"Closure".as_ptr(), value.raw());
         }
         Err(Thrown)
     }

@@ -51,6 +51,10 @@ impl ClassRef {
     /// Whether serializing and unserializing its objects would run no code, and touch nothing but their properties.
     pub fn is_plain(self) -> bool {
         let class = self.entry();
+        #[cfg(property_hooks)]
+        if class.num_hooked_props > 0 {
+            return false;
+        }
         let has_method = |name: &str| {
             // SAFETY: a lookup in a live table.
             !unsafe { sys::zend_hash_str_find(&class.function_table, name.as_ptr().cast(), name.len()) }.is_null()
@@ -91,10 +95,9 @@ impl ClassRef {
             let constant = sys::zend_hash_find(&self.entry().constants_table, name.raw()).as_ref()?;
             let flags = (*constant.value.ptr.cast::<sys::zend_class_constant>()).value.u2.constant_flags;
             (self.is_enum() && flags & sys::ZEND_CLASS_CONST_IS_CASE != 0).then_some(())?;
-            let mut case = ptr::null_mut::<sys::zval>();
-            if sys::zend_update_class_constants(self.0.as_ptr()) == sys::SUCCESS {
-                case = sys::zend_get_class_constant_ex(self.entry().name, name.raw(), self.0.as_ptr(), 0);
-            }
+            // As for `unserialize()`, no other constant is evaluated, and a deprecated case raises nothing.
+            let flags = sys::ZEND_FETCH_CLASS_SILENT;
+            let case = sys::zend_get_class_constant_ex(self.entry().name, name.raw(), self.0.as_ptr(), flags);
             case.cast::<Zval>().as_ref().map(Zval::share)
         }
     }
@@ -128,6 +131,13 @@ impl<'o> ObjectRef<'o> {
     fn table(self) -> Option<&'o ZArray> {
         // SAFETY: null, or a table that the object holds.
         unsafe { self.0.as_ref().properties.cast::<ZArray>().as_ref() }
+    }
+
+    /// Whether its properties are yet to be initialised, or lie in the object that it is a proxy for.
+    #[cfg(lazy_objects)]
+    pub fn is_lazy(self) -> bool {
+        // SAFETY: a flag of a live object.
+        unsafe { self.0.as_ref().extra_flags & (sys::IS_OBJ_LAZY_UNINITIALIZED | sys::IS_OBJ_LAZY_PROXY) != 0 }
     }
 
     /// Whether it has a property that its class does not declare.

@@ -15,6 +15,9 @@ pub fn matches(pattern: &ZStr, subject: &ZStr) -> bool {
     unsafe {
         let compiled = sys::pcre_get_compiled_regex_cache(pattern.raw());
         if !compiled.is_null() {
+            #[cfg(pcre_flags_always_apply)]
+            sys::php_pcre_match_impl(compiled, subject.raw(), count.raw_mut(), ptr::null_mut(), false, 0, 0);
+            #[cfg(not(pcre_flags_always_apply))]
             sys::php_pcre_match_impl(compiled, subject.raw(), count.raw_mut(), ptr::null_mut(), 0, 0, 0, 0);
         }
     }

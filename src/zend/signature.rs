@@ -13,6 +13,13 @@ fn leak(text: &str) -> *const c_char {
 }
 
 fn type_of(text: &str, flags: u32) -> sys::zend_type {
+    #[cfg(jit_blacklist)]
+    if text == "Closure" {
+        return sys::zend_type {
+            ptr: leak(text).cast_mut().cast(),
+            type_mask: sys::_ZEND_TYPE_LITERAL_NAME_BIT | flags,
+        };
+    }
     let nullable = text.strip_prefix('?');
     let mask = |name| match name {
         "" => 0,

@@ -33,6 +33,9 @@ impl Copier<'_, '_> {
                     copier.constant((&raw mut (*value).value.ptr).cast())
                 })?;
                 copier.string(&raw mut (*class).info.user.filename)?;
+                #[cfg(class_doc_comment_field)]
+                copier.comment(&raw mut (*class).doc_comment)?;
+                #[cfg(not(class_doc_comment_field))]
                 copier.comment(&raw mut (*class).info.user.doc_comment)?;
                 copier.attributes(&raw mut (*class).attributes)
             })
@@ -160,7 +163,7 @@ impl Copier<'_, '_> {
         }
     }
 
-    unsafe fn property(&mut self, field: *mut *mut sys::zend_property_info) -> Step {
+    pub(super) unsafe fn property(&mut self, field: *mut *mut sys::zend_property_info) -> Step {
         // SAFETY: the module's contract.
         unsafe {
             if (*field).is_null() || is_internal((**field).ce) {
@@ -171,6 +174,13 @@ impl Copier<'_, '_> {
                 copier.string(&raw mut (*property).name)?;
                 copier.comment(&raw mut (*property).doc_comment)?;
                 copier.attributes(&raw mut (*property).attributes)?;
+                #[cfg(property_hooks)]
+                {
+                    // Hooks are in no table of methods: this is the only way to them.
+                    let count = sys::ZEND_PROPERTY_HOOK_COUNT as usize;
+                    copier.each(&raw mut (*property).hooks, count, |copier, hook| copier.function(hook))?;
+                    copier.property((&raw mut (*property).prototype).cast())?;
+                }
                 copier.declared_type(&raw mut (*property).type_)
             })
         }
@@ -182,10 +192,19 @@ impl Copier<'_, '_> {
             if is_internal((**field).ce) {
                 return Ok(());
             }
+            // The engine flags such a constant, wherever it lies, for as long as it is raising the deprecation.
+            #[cfg(deprecated_constants)]
+            if (**field).value.u2.constant_flags & sys::ZEND_ACC_DEPRECATED != 0
+                && crate::settings::PROTECT_MEMORY.is_on()
+            {
+                return Err(Failure::Unsupported("a deprecated constant, which opcache.protect_memory cannot cover"));
+            }
             self.each(field, 1, |copier, constant| {
                 copier.refer_to_class(&raw mut (*constant).ce);
                 copier.value(&raw mut (*constant).value)?;
                 copier.comment(&raw mut (*constant).doc_comment)?;
+                #[cfg(typed_constants)]
+                copier.declared_type(&raw mut (*constant).type_)?;
                 copier.attributes(&raw mut (*constant).attributes)
             })
         }

@@ -72,6 +72,8 @@ impl Copier<'_, '_> {
             }
             self.refer_to_class(&raw mut (*code).scope);
             self.function(&raw mut (*code).prototype)?;
+            #[cfg(property_hooks)]
+            self.property((&raw mut (*code).prop_info).cast())?;
 
             // Other Zend extensions keep data of their own in an op array.
             if let size @ 1.. = sys::zend_extensions_op_array_persist_calc(code) {

@@ -111,6 +111,10 @@ impl<'v> Outline<'v> {
         if number as usize != self.nodes.len() {
             return Ok(number);
         }
+        #[cfg(lazy_objects)]
+        if object.is_lazy() {
+            return Err(Obstacle::NotPlain);
+        }
         self.add(Source::Object(object), 0..0);
         let class = object.class();
         if class.is_enum() {

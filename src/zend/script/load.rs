@@ -1,7 +1,7 @@
 //! Doing for a unit what compiling its file would have done: declaring its functions and classes.
 
-use super::slots;
 use super::unit::{AUTO_GLOBALS, LocalUnit, Unit, Warnings};
+use super::{redeclared, slots};
 use crate::zend::{ZArray, ZStr, Zval, sys};
 use hearth_core::code::lines_of;
 use hearth_core::compact::Key;
@@ -124,16 +124,17 @@ impl Unit {
             for binding in self.bindings() {
                 let find = |name| NonNull::new(sys::zend_hash_find((*compiler).class_table, name));
                 let [name, key, parent] = binding.names;
-                if let (None, Some(waiting), Some(parent)) = (find(name), find(key), find(parent)) {
-                    let class = sys::zend_try_early_bind(
-                        waiting.as_ref().value.ce,
-                        parent.as_ref().value.ce,
-                        name,
-                        waiting.as_ptr(),
-                    );
-                    if let Some(offset) = binding.cache_offset {
-                        cache.byte_add(offset as usize).cast::<*mut sys::zend_class_entry>().write(class);
-                    }
+                let (None, Some(waiting)) = (find(name), find(key)) else { continue };
+                let class = waiting.as_ref().value.ce;
+                // A class without a parent waits, linked already, if its name was taken when it was compiled.
+                let parent = match cfg!(delayed_parentless_classes) && (*class).ce_flags & sys::ZEND_ACC_LINKED != 0 {
+                    true => Some(ptr::null_mut()),
+                    false => find(parent).map(|parent| parent.as_ref().value.ce),
+                };
+                let Some(parent) = parent else { continue };
+                let class = sys::zend_try_early_bind(class, parent, name, waiting.as_ptr());
+                if let Some(offset) = binding.cache_offset {
+                    cache.byte_add(offset as usize).cast::<*mut sys::zend_class_entry>().write(class);
                 }
             }
             ((*compiler).in_compilation, (*compiler).compiled_filename) = outer;
@@ -153,7 +154,7 @@ fn declarations(table: &sys::HashTable) -> impl Iterator<Item = (&ZStr, &Zval)> 
 /// `value` must point to a user function that outlives its entry in the function table.
 #[inline]
 unsafe fn declare_function(key: &ZStr, value: &Zval) {
-    // SAFETY: the caller's promise. The messages match their arguments, and do not return.
+    // SAFETY: the caller's promise.
     unsafe {
         let (table, function) = (sys::compiler_globals.function_table, &raw mut (*(*value.raw()).value.func).op_array);
         if !sys::zend_hash_add(table, key.raw(), value.raw()).is_null() {
@@ -162,22 +163,7 @@ unsafe fn declare_function(key: &ZStr, value: &Zval) {
             }
             return;
         }
-        let (earlier, name) =
-            (&(*(*sys::zend_hash_find(table, key.raw())).value.func), c_text((*function).function_name));
-        let (level, file, line) = (sys::E_COMPILE_ERROR as i32, (*function).filename, (*function).line_start);
-        if u32::from(earlier.type_) == sys::ZEND_USER_FUNCTION && earlier.op_array.last > 0 {
-            let (format, earlier) = (c"Cannot redeclare %s() (previously declared in %s:%d)", &earlier.op_array);
-            sys::zend_error_at_noreturn(
-                level,
-                file,
-                line,
-                format.as_ptr(),
-                name,
-                c_text(earlier.filename),
-                earlier.line_start,
-            );
-        }
-        sys::zend_error_at_noreturn(level, file, line, c"Cannot redeclare %s()".as_ptr(), name);
+        redeclared::function(function, (*sys::zend_hash_find(table, key.raw())).value.func);
     }
 }
 
@@ -185,7 +171,7 @@ unsafe fn declare_function(key: &ZStr, value: &Zval) {
 /// `value` must point to a user class that outlives its entry in the class table.
 #[inline]
 unsafe fn declare_class(key: &ZStr, value: &Zval, keep_first: bool) {
-    // SAFETY: the caller's promise. The message matches its arguments, and does not return.
+    // SAFETY: the caller's promise.
     unsafe {
         let class = (*value.raw()).value.ce;
         // Under such a key a class only waits for the instruction that declares it.
@@ -198,20 +184,7 @@ unsafe fn declare_class(key: &ZStr, value: &Zval, keep_first: bool) {
                 }
             }
         } else if !is_waiting && !keep_first && (*class).ce_flags & sys::ZEND_ACC_ANON_CLASS == 0 {
-            let (format, place) = (c"Cannot declare %s %s, because the name is already in use", (*class).info.user);
-            let (kind, name) = (sys::zend_get_object_type_case(class, false), c_text((*class).name));
-            sys::zend_error_at_noreturn(
-                sys::E_COMPILE_ERROR as i32,
-                place.filename,
-                place.line_start,
-                format.as_ptr(),
-                kind,
-                name,
-            );
+            redeclared::class(class, key);
         }
     }
-}
-
-fn c_text(string: *mut sys::zend_string) -> *const u8 {
-    string.cast::<u8>().wrapping_add(crate::zend::string::HEADER)
 }

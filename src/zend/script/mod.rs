@@ -4,6 +4,7 @@ pub mod environment;
 mod handle;
 pub mod hooks;
 mod load;
+mod redeclared;
 pub mod slots;
 mod unit;
 
