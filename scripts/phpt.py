@@ -27,7 +27,7 @@ require_build()
 paths = [Path(argument).resolve() for argument in sys.argv[1:]] or [ROOT / "php-tests"]
 tests = sorted(test for path in paths for test in ([path] if path.is_file() else path.rglob("*.phpt")))
 if later := [test for test in tests if needs_later_php(test)]:
-    print(f"phpt: NOT RUN: {len(later)} tests need a later PHP than {VERSION}. `make test-php84` runs them")
+    print(f"phpt: NOT RUN: {len(later)} of the tests, which need a later PHP than {VERSION}")
     tests = [test for test in tests if test not in later]
 results = phpt.run(tests, [*HEARTH, *SETTINGS], ["--show-diff", "--no-color", "-g", "FAIL,BORK,SKIP,WARN"], quiet=False)
 passed = list(results.values()).count("PASSED")
