@@ -5,7 +5,8 @@ TOOLS := target/tools/bin
 PYTHON := PYTHONPATH=scripts PYTHONDONTWRITEBYTECODE=1 python3
 PYTEST := PYTHONDONTWRITEBYTECODE=1 $(TOOLS)/pytest
 
-.PHONY: build run test lint test-core test-php test-servers test-yourls bench conformance soak fuzz help
+.PHONY: build run test lint test-core test-php test-servers test-yourls test-php84 test-version
+.PHONY: bench conformance soak fuzz help
 
 build: ## Build target/release/libhearth.so
 	@scripts/setup.sh build
@@ -51,6 +52,18 @@ test-yourls: ## Test the YOURLS plugin in a checkout of YOURLS 1.10 (YOURLS_DIR=
 	@$(MAKE) --no-print-directory $(if $(HEARTH_SO),,build) $(TOOLS)/pytest
 	@scripts/setup.sh test
 	YOURLS_DIR="$(YOURLS_DIR)" $(PYTEST) --capture=no php-tests/servers/test_yourls_site.py
+
+test-php84: ## Test on PHP 8.4, in a Debian trixie root under target/ (needs root or sudo)
+	@scripts/setup.sh root
+	scripts/root.sh trixie target/roots/trixie sh -c 'scripts/setup.sh build && make test-version'
+
+# What depends on the version of PHP.
+test-version: build
+	@scripts/setup.sh version conformance
+	@$(PYTHON) scripts/phpt.py
+	$(PYTHON) -m pytest php-tests/servers/test_applications.py -k 'same_as_without and mediawiki'
+	$(PYTHON) -m pytest php-tests/servers/test_pools.py php-tests/servers/test_opcache_beside.py
+	@$(PYTHON) scripts/conformance.py engine-twice || [ $$? = 77 ]
 
 bench: build ## Compare with Debian's APCu and OPcache (ONLY=regex of rows)
 	@scripts/setup.sh test bench
