@@ -64,6 +64,17 @@ def test_a_change_is_seen_by_the_next_request(tmp_path, change, watching):
         assert (watches(server) > 0) == bool(watching)
 
 
+@pytest.mark.parametrize("watching", [1, 0])
+@pytest.mark.parametrize("include", ["require 'current/a.php';", "require_once './current/a.php';", "require 'a.php';"])
+def test_a_relative_name_follows_a_swapped_symlink(tmp_path, include, watching):
+    script = write(tmp_path / "index.php", f"<?php set_include_path('/nowhere:{tmp_path}/current'); {include}")
+    with fpm([*SETTINGS, f"hearth.watch_files={watching}"], workers=2) as server:
+        for number in range(4):
+            (tmp_path / "next").symlink_to(write(tmp_path / f"r{number}/a.php", f"<?php echo {number};").parent)
+            (tmp_path / "next").rename(tmp_path / "current")
+            assert [server.get(script) for _ in range(4)] == [str(number)] * 4
+
+
 def test_a_request_sees_its_own_write_to_a_watched_file(tmp_path):
     library = write(tmp_path / "a.php", "<?php echo 0;")
     rewrite = f"isset($_GET['n']) && file_put_contents('{library}', '<?php echo 1;');"

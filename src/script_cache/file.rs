@@ -6,6 +6,7 @@ use hearth_core::code::{Description, Script};
 use std::ffi::{CString, OsStr};
 use std::hash::Hash;
 use std::os::unix::ffi::{OsStrExt, OsStringExt};
+use std::path::Path;
 use std::sync::atomic::Ordering::Relaxed;
 use std::time::{Duration, SystemTime};
 
@@ -96,4 +97,29 @@ pub fn is_unchanged(script: &Script, path: &ZStr) -> bool {
 /// The real path now, whatever PHP's realpath cache remembers.
 pub fn real_path(name: &[u8]) -> Option<Vec<u8>> {
     std::fs::canonicalize(OsStr::from_bytes(name)).ok().map(|path| path.into_os_string().into_vec())
+}
+
+/// Whether `name` leads to the real path `path` now, whatever PHP's realpath cache says. A URL is taken to.
+pub fn leads_to(name: &[u8], path: &[u8]) -> bool {
+    let as_path = |bytes| Path::new(OsStr::from_bytes(bytes));
+    if !path.starts_with(b"/") {
+        return true;
+    } else if name.starts_with(b"/") {
+        return real_path(name).is_some_and(|real| real == path);
+    }
+    let search = |[directory, include_path, script]: [&[u8]; 3]| {
+        let [directory, script] = [directory, script].map(|bytes| Path::new(OsStr::from_bytes(bytes)));
+        let (mut start, mut rest) = (directory, as_path(name));
+        while let (Ok(after), Some(parent)) = (rest.strip_prefix(".."), start.parent()) {
+            (start, rest) = (parent, after);
+        }
+        let listed = include_path.split(|&byte| byte == b':').map(|folder| directory.join(OsStr::from_bytes(folder)));
+        let mut candidates = [start.join(rest), script.join(as_path(name))]
+            .into_iter()
+            .chain(listed.map(|folder| folder.join(as_path(name))));
+        // One that spells the real path has no symlink in it, and needs no system call.
+        candidates.clone().any(|candidate| candidate == as_path(path))
+            || candidates.any(|candidate| candidate.canonicalize().is_ok_and(|real| real == as_path(path)))
+    };
+    environment::with_search_path(search).unwrap_or(true)
 }

@@ -58,8 +58,8 @@ pub fn resolves_to(name: &ZStr, cached: Cached) -> bool {
 
 /// Before the engine resolves a name that the cache could not serve: drops a realpath cache that has it wrong.
 pub fn forget_moved_symlinks(name: &ZStr) {
-    if validates() && name.bytes().starts_with(b"/") {
-        let is_wrong = |remembered: &ZStr| file::real_path(name.bytes()).is_none_or(|real| real != remembered.bytes());
+    if validates() {
+        let is_wrong = |remembered: &ZStr| !file::leads_to(name.bytes(), remembered.bytes());
         if hooks::resolve_uncached(name).is_some_and(|remembered| remembered.spend(is_wrong)) {
             environment::clear_realpath_cache();
         }
@@ -73,6 +73,7 @@ pub fn is_fresh(request: Request, name: &ZStr, key: &Key, cached: Cached) -> boo
         // Where a relative name leads also depends on files that do not exist, which cannot be watched.
         let by_path = request.generation.find(cached.path().bytes(), request.variant());
         let is_fresh = resolves_to(name, cached)
+            && file::leads_to(name.bytes(), cached.path().bytes())
             && by_path.is_some_and(|(key, script)| {
                 std::ptr::eq(script, cached.script) && is_fresh_at(request, cached.path(), key, cached)
             });
