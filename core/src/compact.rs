@@ -54,8 +54,25 @@ impl<'o> Writer<'o> {
         Self { out, strings: 0 }
     }
 
-    #[inline]
+    /// One check for room, and one update of the length.
+    #[inline(always)]
+    fn put(&mut self, tag: u8, bytes: &[u8]) {
+        let len = self.out.len();
+        self.out.reserve(1 + bytes.len());
+        // SAFETY: that much was reserved, and all of it is written.
+        unsafe {
+            let end = self.out.as_mut_ptr().add(len);
+            end.write(tag);
+            crate::copy_bytes(bytes, end.add(1));
+            self.out.set_len(len + 1 + bytes.len());
+        }
+    }
+
+    #[inline(always)]
     fn tagged(&mut self, tag: u8, mut number: u64) {
+        if number < 0x80 {
+            return self.put(tag, &[number as u8]);
+        }
         self.out.push(tag);
         while number >= 0x80 {
             self.out.push(number as u8 | 0x80);
@@ -71,10 +88,7 @@ impl<'o> Writer<'o> {
             Scalar::Bool(truth) => self.out.push(if truth { TRUE } else { FALSE }),
             Scalar::Int(small @ 0..0x80) => self.out.push(SMALL_INT | small as u8),
             Scalar::Int(int) => self.tagged(INT, (int << 1 ^ int >> 63) as u64),
-            Scalar::Float(float) => {
-                self.out.push(FLOAT);
-                self.out.extend_from_slice(&float.to_le_bytes());
-            }
+            Scalar::Float(float) => self.put(FLOAT, &float.to_le_bytes()),
         }
     }
 
@@ -82,10 +96,12 @@ impl<'o> Writer<'o> {
     #[inline(always)]
     pub fn string(&mut self, bytes: &[u8]) -> u32 {
         match bytes.len() {
-            short @ 0..0x40 => self.out.push(SHORT_STRING | short as u8),
-            long => self.tagged(STRING, long as u64),
+            short @ 0..0x40 => self.put(SHORT_STRING | short as u8, bytes),
+            long => {
+                self.tagged(STRING, long as u64);
+                self.out.extend_from_slice(bytes);
+            }
         }
-        self.out.extend_from_slice(bytes);
         self.strings += 1;
         self.strings - 1
     }

@@ -21,7 +21,7 @@ mod protocol;
 mod roster;
 pub mod snapshot;
 
-pub use bytes::same_bytes;
+pub use bytes::{copy_bytes, same_bytes};
 pub use os::region::{Backing, Shared};
 pub use roster::{Bequest, MAX_WORKERS};
 

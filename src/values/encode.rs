@@ -67,13 +67,13 @@ pub struct Encoder<'e> {
 }
 
 impl Encoder<'_> {
-    #[inline]
+    #[inline(always)]
     pub fn scalar(&mut self, scalar: Scalar) {
         self.writer.scalar(scalar);
     }
 
     /// To be followed by that many values, each after its key unless it is a list.
-    #[inline]
+    #[inline(always)]
     pub fn begin_array(&mut self, is_list: bool, count: u32) {
         self.writer.array(is_list, count);
         self.image_size += image::array_size(is_list, count);
@@ -99,7 +99,11 @@ impl Encoder<'_> {
         let is_list = array.is_list();
         self.begin_array(is_list, array.len());
         for (key, value) in array.iter() {
-            self.key(key, is_list)?;
+            match key {
+                // The outermost array has each key once.
+                Key::String(key) if depth == 1 => _ = self.spell(key.bytes())?,
+                _ => self.key(key, is_list)?,
+            }
             self.value(value, depth)?;
         }
         Ok(())
@@ -122,7 +126,8 @@ impl Encoder<'_> {
         // Equal keys are found by their hash, and other strings only if they are the very same.
         let identity = if hash != 0 { hash } else { string.raw().addr() as u64 };
         let may_repeat = hash != 0 || string.is_shared();
-        let recent = &mut self.recent.strings[(identity.wrapping_mul(0x9e37_79b9_7f4a_7c15) >> 56) as usize];
+        let place = (identity.wrapping_mul(0x9e37_79b9_7f4a_7c15) >> 56) as usize;
+        let recent = &self.recent.strings[place];
         if may_repeat && recent.0 == round {
             // SAFETY: it was seen in this round, so the array that is being walked holds it.
             let earlier = unsafe { &*recent.2 };
@@ -132,14 +137,19 @@ impl Encoder<'_> {
                 return Ok(());
             }
         }
+        let index = self.spell(bytes)?;
+        if may_repeat {
+            self.recent.strings[place] = (round, index, string);
+        }
+        Ok(())
+    }
+
+    #[inline(always)]
+    fn spell(&mut self, bytes: &[u8]) -> Result<u32, Obstacle> {
         if self.writer.out.len() + bytes.len() > self.limit {
             return Err(Obstacle::TooLarge);
         }
-        let index = self.writer.string(bytes);
-        if may_repeat {
-            *recent = (round, index, string);
-        }
         self.image_size += string::size_for(bytes.len());
-        Ok(())
+        Ok(self.writer.string(bytes))
     }
 }

@@ -25,7 +25,7 @@ pub fn hash_of(bytes: &[u8]) -> u64 {
 ///
 /// # Safety
 /// `place` must be aligned to 8, and have room for `size_for(bytes.len())`.
-#[inline]
+#[inline(always)]
 pub unsafe fn write(place: *mut u8, bytes: &[u8], hash: u64, type_info: u32) -> *mut sys::zend_string {
     let string = place.cast::<sys::zend_string>();
     // SAFETY: all within the room promised.
@@ -34,7 +34,7 @@ pub unsafe fn write(place: *mut u8, bytes: &[u8], hash: u64, type_info: u32) -> 
         (*string).gc.u.type_info = type_info;
         ((*string).h, (*string).len) = (hash, bytes.len());
         place.add(size_for(bytes.len()) - 8).cast::<u64>().write(0);
-        place.add(HEADER).copy_from_nonoverlapping(bytes.as_ptr(), bytes.len());
+        hearth_core::copy_bytes(bytes, place.add(HEADER));
     }
     string
 }
@@ -131,7 +131,7 @@ impl ZStr {
 pub struct OwnedStr(NonNull<sys::zend_string>);
 
 impl OwnedStr {
-    #[inline]
+    #[inline(always)]
     pub fn new(bytes: &[u8]) -> Self {
         // SAFETY: the tables are filled at start-up, and the allocation has the size that `write` needs.
         unsafe {

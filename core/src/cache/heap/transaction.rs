@@ -167,7 +167,7 @@ impl<'c> Transaction<'c> {
         block
     }
 
-    #[inline]
+    #[inline(always)]
     fn account(&self, class: Class, units: i32) {
         self.add(&self.arena.units[class as usize], units);
         self.add(&self.arena.units[Class::Free as usize], -units);
