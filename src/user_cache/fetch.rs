@@ -37,7 +37,7 @@ pub fn fetch(key: &[u8]) -> Option<Zval> {
     let found = with_resident(
         #[inline(always)]
         |worker, time| {
-            let Some(mut hit) = worker.fetch(key, time.now()) else { return Some(None) };
+            let Some(mut hit) = worker.fetch_at(key, || time.now()) else { return Some(None) };
             let loan = values::lend(&mut hit);
             if loan.is_none() {
                 unfinished = Some(load(hit, Want::Best));

@@ -51,7 +51,8 @@ pub fn chain_of(hash: u32) -> usize {
 /// The offset of the first line of an index page.
 #[inline]
 pub fn page_start(page: u32) -> usize {
-    (page as usize * UNIT + UNIT).next_multiple_of(64)
+    // A mask, so that the compiler sees the alignment.
+    (page as usize * UNIT + UNIT + 63) & !63
 }
 
 impl<'c> Worker<'c> {

@@ -78,8 +78,19 @@ impl<'c> Worker<'c> {
     /// Looks a key up, and counts the hit or the miss.
     #[inline(always)]
     pub fn fetch(&mut self, key: &[u8], now: u32) -> Option<Hit<'_, 'c>> {
+        self.fetch_at(key, || now)
+    }
+
+    /// A [`fetch`](Self::fetch) that reads the clock only if the key has an entry.
+    #[inline(always)]
+    pub fn fetch_at(&mut self, key: &[u8], now: impl FnOnce() -> u32) -> Option<Hit<'_, 'c>> {
         let slot = self.slot;
-        let hit = self.probe(key, now);
+        let hit = self.locate(key).and_then(|(block, entry)| {
+            let now = now();
+            let mut hit = self.if_live(block, entry, now)?;
+            hit.count(now);
+            Some(hit)
+        });
         slot.count(if hit.is_some() { Count::Hits } else { Count::Misses });
         hit
     }
@@ -112,6 +123,11 @@ impl<'c> Worker<'c> {
     #[inline(always)]
     pub fn peek(&mut self, key: &[u8], now: u32) -> Option<Hit<'_, 'c>> {
         let (block, entry) = self.locate(key)?;
+        self.if_live(block, entry, now)
+    }
+
+    #[inline(always)]
+    fn if_live(&mut self, block: Block, entry: &'c Entry, now: u32) -> Option<Hit<'_, 'c>> {
         if entry.is_expired(now) {
             self.unpin(block);
             return None;
