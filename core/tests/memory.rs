@@ -116,7 +116,7 @@ fn kept_keys_are_never_evicted_but_still_expire() {
     let stored = (0..).take_while(|&number| store(&mut worker, number).is_ok()).count();
     assert_eq!(store(&mut worker, stored), Err(StoreError::FullOfKept));
     assert!(stored > 900 && held(&mut worker, "keep:", stored) == stored);
-    put_for(&mut worker, "after", &[1; 100_000], 0, NOW + 6).unwrap();
+    put_for(&mut worker, "after", &[1; 700_000], 0, NOW + 6).unwrap();
 }
 
 #[test]
@@ -144,6 +144,7 @@ fn a_hot_array_is_expanded_in_a_full_cache() {
     let mut worker = cache.join().unwrap();
     fill(&mut worker, "filler", 20_000, 1000);
     put(&mut worker, "hot", &body_for("hot", 1, 30_000)).unwrap();
+    assert!(get(&mut worker, "hot").is_some() && get(&mut worker, "hot").is_some());
     assert!((0..20).any(|_| expand(&mut worker, "hot", NOW)));
     assert_eq!(borrow(&mut worker, "hot", NOW), Some(&body_for("hot", 1, 30_000)[..]));
 }

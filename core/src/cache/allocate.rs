@@ -43,7 +43,10 @@ impl<'c> Worker<'c> {
         let draft = match self.try_draft(shape, body) {
             Some(draft) => draft,
             None => {
-                self.check_room(body_start(key.len()), bytes)?;
+                let check = |worker: &Self| worker.check_room(body_start(key.len()), bytes);
+                // Kept entries that have expired count until they are reclaimed.
+                while check(self) == Err(StoreError::FullOfKept) && self.expire_some(now) {}
+                check(self)?;
                 self.slot.count(Count::FoundFull);
                 match self.evict_for(shape, body, now) {
                     Some(draft) => draft,
