@@ -140,6 +140,11 @@ fn images_shrink_before_anything_is_evicted() {
 
 #[test]
 fn a_hot_array_is_expanded_in_a_full_cache() {
+    // Each cache has its own hash keys, and so tries other stretches first.
+    (0..20).for_each(|_| expand_in_a_full_cache());
+}
+
+fn expand_in_a_full_cache() {
     let cache = cache(8 * MB);
     let mut worker = cache.join().unwrap();
     fill(&mut worker, "filler", 20_000, 1000);

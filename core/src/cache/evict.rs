@@ -197,6 +197,8 @@ impl<'c> Worker<'c> {
     pub(super) fn clear_run(&mut self, units: u32) -> bool {
         (0..4).any(|_| {
             let run = self.choose_victim(0).and_then(|victim| self.plan_run(victim, units));
+            // Or a victim that is left alone would be chosen again.
+            self.slot.hand.store(self.slot.hand.load(Relaxed).wrapping_add(1), Relaxed);
             run.is_some_and(|victims| victims.into_iter().filter(|&victim| self.evict(victim)).count() > 0)
         })
     }
