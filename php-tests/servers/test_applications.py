@@ -46,9 +46,15 @@ def test_pages_are_the_same_as_without_a_script_cache(install):
 @pytest.mark.parametrize("install", [sites.mediawiki, sites.wordpress])
 def test_pages_are_clean_under_valgrind(install):
     with install() as site:
-        settings = [*sites.EXTENSIONS, *PROTECTED, "pcre.jit=0", "cgi.force_redirect=0", "max_execution_time=0"]
+        # A first visit fills the application's own caches, which is slow work and none of Hearth's.
+        with fpm([*sites.EXTENSIONS, *HEARTH]) as server:
+            site.visit(server)
+        # Without protect_memory: valgrind walks the whole cache at each change of its protection.
+        settings = [*sites.EXTENSIONS, *HEARTH, "pcre.jit=0", "cgi.force_redirect=0", "max_execution_time=0"]
         cgi = ["php-cgi", *command(settings)[1:], "-T", "3", site.script, site.query]
-        environment = {"USE_ZEND_ALLOC": "0", "ZEND_DONT_UNLOAD_MODULES": "1", "HTTP_HOST": "localhost", **site.server}
+        environment = {"USE_ZEND_ALLOC": "0", "ZEND_DONT_UNLOAD_MODULES": "1", "HTTP_HOST": "localhost"}
+        environment |= {"REMOTE_ADDR": "127.0.0.1"}
+        environment |= {"SCRIPT_NAME": "/index.php", "REQUEST_URI": f"/index.php?{site.query}", **site.server}
         valgrind = ["valgrind", "-q", "--error-exitcode=9", f"--suppressions={HERE}/valgrind.supp"]
         done = subprocess.run([*valgrind, *cgi], env={**os.environ, **environment}, capture_output=True, text=True)
         assert (done.returncode, done.stdout.count(site.marker) >= 3) == (0, True), done.stderr[:5000]
