@@ -5,7 +5,7 @@ A bad setting gives a start-up warning that names it, and PHP runs on
 require __DIR__ . '/../support.inc';
 $settings = ['apc.shm_size=lots', 'apc.shm_size=0', 'apc.shm_size=900G', 'apc.shm_size=100K', 'opcache.memory_consumption=-5', 'opcache.memory_consumption=900000',
     'apc.ttl=soon', 'apc.enabled=maybe', 'hearth.script_cache=sometimes', 'opcache.max_wasted_percentage=80', PHP_VERSION_ID < 80400 ? 'opcache.jit_buffer_size=64M' : 'opcache.jit=tracing', 'opcache.preload=/a.php',
-    'hearth.segmant=/a', 'APC.TTL=5'];
+    'hearth.segmant=/a', 'APC.TTL=5', 'opcache.file_cache=/a', 'apc.mmap_hugepage_size=3M', 'apc.mmap_hugepage_size=1G'];
 foreach ($settings as $setting) {
     echo str_replace(' in Unknown on line 0', '', php([$setting], 'show(apcu_enabled(), hearth_status()["script_cache"]["enabled"]);'));
 }
@@ -38,3 +38,7 @@ Warning: Hearth: there is no setting hearth.segmant
 true true
 Warning: Hearth: APC.TTL has no effect. Write it as apc.ttl
 true true
+Warning: Hearth: the script cache runs without the file cache (opcache.file_cache). Remove the setting, or load OPcache and set hearth.script_cache=off
+true true
+Fatal error: apc.mmap_hugepage_size must be a power of 2
+Fatal error: apc.shm_size must be a multiple of apc.mmap_hugepage_size
