@@ -30,12 +30,6 @@ TABLES = """
 on_both_caches = pytest.mark.parametrize("server", CACHES, indirect=True)
 
 
-@pytest.fixture(scope="module")
-def running_database(tmp_path_factory):
-    with mariadb(tmp_path_factory.mktemp("mariadb")) as link:
-        yield Database(link)
-
-
 @pytest.fixture
 def database(running_database):
     running_database.empty()

@@ -26,10 +26,9 @@ CACHES = {"hearth": [*HEARTH, KEEP], "apcu": APCU}
 on_both_caches = pytest.mark.parametrize("server", CACHES, indirect=True)
 
 
-@pytest.fixture(scope="module")
-def database(tmp_path_factory):
-    with mariadb(tmp_path_factory.mktemp("mariadb")) as link:
-        yield Database(link)
+@pytest.fixture
+def database(running_database):
+    return running_database
 
 
 @pytest.fixture

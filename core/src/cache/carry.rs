@@ -17,9 +17,7 @@ impl Cache {
         new.header().clock_origin.store(self.header().clock_origin.load(Relaxed), Relaxed);
         new.tables().namespaces.copy_from(&self.tables().namespaces);
         let (mut from, mut to, now) = (self.visit(), new.visit(), self.clock().now());
-        // Twice: garbage of one dead worker may have been behind a lock of the next.
-        from.recover_all();
-        from.recover_all();
+        from.recover_fully();
         let mut blocks = Vec::new();
         for number in 0..from.hot.lines.load(Acquire) {
             blocks.extend(from.lock_line(number)?.entries().filter(|&block| !self.entry(block).is_expired(now)));

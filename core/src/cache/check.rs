@@ -21,9 +21,7 @@ impl Cache {
     /// Cleans up after dead workers, then reports the first inconsistency or leaked block.
     pub fn check(&self) -> Result<(), String> {
         let mut worker = self.visit();
-        // Twice: garbage of one dead worker may have been behind a lock of the next.
-        worker.recover_all();
-        worker.recover_all();
+        worker.recover_fully();
         worker.dispose_garbage();
         worker.drain_limbo();
         ensure!(self.header().growth_lock.load(Relaxed) == 0, "the growth lock is held");

@@ -120,6 +120,13 @@ impl<'c> Worker<'c> {
         (0..self.cache.roster().used()).filter(|&seat| self.recover(seat)).count() > 0
     }
 
+    /// For when nobody else is running, and no dead worker may be left for later.
+    pub(super) fn recover_fully(&self) {
+        // Twice: garbage of one dead worker may have been behind a lock of the next.
+        self.recover_all();
+        self.recover_all();
+    }
+
     /// Puts right whatever this seat's last owner was doing when it died. Each step can be repeated.
     fn repair(&mut self) {
         let is_mine = |lock: &AtomicU32| lock.load(Acquire) == self.mark();
