@@ -102,6 +102,24 @@ fn a_loan_outlives_its_entry_and_comes_back_after() {
 }
 
 #[test]
+fn a_replaced_block_is_reused_only_when_nobody_reads_it() {
+    let cache = cache(MB);
+    let (mut writer, mut reader) = (cache.join().unwrap(), cache.join().unwrap());
+    put(&mut writer, "item", &[1; 200]).unwrap();
+    let first = borrow(&mut reader, "item", NOW).unwrap();
+    (2..10).for_each(|version| put(&mut writer, "item", &[version; 200]).unwrap());
+    assert_eq!((first, get(&mut writer, "item").unwrap()), (&[1; 200][..], vec![9; 200]));
+    assert_eq!(cache.stats().entries, 1);
+
+    assert!(writer.delete(b"item"));
+    put(&mut writer, "other", &[1; 200]).unwrap();
+    put(&mut writer, "other", &[2; 200]).unwrap();
+    let with_spare = cache.stats().used;
+    writer.end_request(NOW);
+    assert_eq!(cache.stats().used, with_spare / 2);
+}
+
+#[test]
 fn a_forked_child_keeps_its_loans_with_or_without_a_seat() {
     for workers in [2, 1] {
         let cache = cache_with(Config { workers, ..config(MB) });

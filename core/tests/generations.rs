@@ -16,6 +16,7 @@ fn space() -> CodeSpace {
         idle_seconds: 120,
         workers: 16,
         protect: true,
+        huge_pages: true,
     };
     CodeSpace::create(config, NOW).unwrap()
 }

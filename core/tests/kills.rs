@@ -82,6 +82,13 @@ fn insert_replace_and_delete_survive() {
 }
 
 #[test]
+fn the_reuse_of_a_spare_survives() {
+    assert!(
+        at_every_step(&|worker| store_item(worker, 300), &|worker| (0..3).for_each(|_| store_item(worker, 300))) > 20
+    );
+}
+
+#[test]
 fn updates_in_place_survive() {
     let update = |worker: &mut Worker| {
         worker.store(b"count", Value::scalar(Form::Int, 1), 0, Mode::Store, NOW).unwrap();

@@ -87,6 +87,7 @@ pub fn start() {
         max_waste: MAX_WASTED_PERCENTAGE.number() as f64 / 100.0,
         workers: MAX_WORKERS.size(),
         protect: PROTECT_MEMORY.is_on(),
+        huge_pages: HUGE_PAGES.is_on() && hearth_core::allows_huge_pages(),
     };
     match CodeSpace::create(config, unix_now()) {
         Ok(space) => {

@@ -28,6 +28,7 @@ settings! { OF_HEARTH:
     MAX_WORKERS = (c"hearth.max_workers", Some(c"1024"), SYSTEM, Number(1, hearth_core::MAX_WORKERS as i64));
     APC_COMPAT = (c"hearth.apc_compat", Some(c"1"), SYSTEM, Switch);
     WATCH_FILES = (c"hearth.watch_files", Some(c"1"), SYSTEM, Switch);
+    HUGE_PAGES = (c"hearth.huge_pages", Some(c"1"), SYSTEM, Switch);
     PROTECT_VALUES = (c"hearth.protect_values", Some(c"0"), SYSTEM, Switch);
 }
 

@@ -4,7 +4,7 @@ use super::state::{with_resident, with_worker};
 use crate::values::{self, Loaded, Want};
 use crate::zend::Zval;
 use crate::zend::bailout::Bailout;
-use hearth_core::cache::{Hit, Metadata, Worker};
+use hearth_core::cache::{Hit, Lead, Metadata, Worker};
 
 /// Whether [`fetch_again`] is worth trying.
 #[inline(always)]
@@ -32,25 +32,45 @@ pub fn fetch_again(key: &[u8]) -> Option<Zval> {
 /// The value of a live key. It counts as a hit or a miss.
 #[inline(always)]
 pub fn fetch(key: &[u8]) -> Option<Zval> {
-    // Set aside instead of returned, so that the usual result stays in registers.
+    let lead = with_resident(
+        #[inline(always)]
+        |worker, _| Some(worker.begin_fetch(key)),
+    );
+    match lead {
+        Some(lead) => follow(&lead?, key).defined(),
+        None => read(key, Want::Best, |worker, key, now| worker.fetch(key, now)),
+    }
+}
+
+/// A function of its own, so that a miss does not pay for its registers. Its result is undefined for a miss: unlike an
+/// `Option`, that is returned in registers.
+#[inline(never)]
+fn follow(lead: &Lead<'static>, key: &[u8]) -> Zval {
     let mut unfinished = None;
-    let found = with_resident(
+    let value = with_resident(
         #[inline(always)]
         |worker, time| {
-            let Some(mut hit) = worker.fetch_at(key, || time.now()) else { return Some(None) };
-            let loan = values::lend(&mut hit);
-            if loan.is_none() {
-                unfinished = Some(load(hit, Want::Best));
-            }
+            let mut hit = worker.finish_fetch(*lead, key, || time.now())?;
+            let Some(loan) = values::lend(&mut hit) else { return copy(hit, &mut unfinished).defined() };
+            hit.remember(key);
             Some(loan)
         },
     );
-    match (found, unfinished) {
-        (Some(value), None) => value,
-        (_, Some(Ok(Loaded::Value(value)))) => Some(value),
-        (_, Some(loaded)) => finish(key, loaded),
-        (None, None) => read(key, Want::Best, |worker, key, now| worker.fetch(key, now)),
+    value.or_else(|| finish(key, unfinished?)).unwrap_or(Zval::UNDEF)
+}
+
+/// Undefined if there is more to do once the entry has been let go.
+#[inline(never)]
+fn copy(hit: Hit, unfinished: &mut Option<Result<Loaded, Bailout>>) -> Zval {
+    if let Some(copy) = values::copy_again(&hit) {
+        hit.finish();
+        return copy;
     }
+    match load(hit, Want::Best) {
+        Ok(Loaded::Value(value)) => return value,
+        loaded => *unfinished = Some(loaded),
+    }
+    Zval::UNDEF
 }
 
 /// A copy of the value of a live key. It leaves no trace.
@@ -58,7 +78,7 @@ pub fn peek(key: &[u8]) -> Option<Zval> {
     read(key, Want::Copy, |worker, key, now| worker.peek(key, now))
 }
 
-#[inline(never)]
+#[inline(always)]
 fn load(mut hit: Hit, want: Want) -> Result<Loaded, Bailout> {
     let loaded = values::load(&mut hit, want);
     hit.finish();

@@ -35,6 +35,7 @@ pub fn start() {
         idle_seconds: idle_limit() as u32,
         keep_prefixes: prefixes.map(<[u8]>::to_vec).collect(),
         protect: PROTECT_VALUES.is_on(),
+        huge_pages: HUGE_PAGES.is_on() && hearth_core::allows_huge_pages(),
         compact: values::compact_image,
     };
     match segment::attach(&config).map_or_else(|| Cache::create(config, &backing), Ok) {

@@ -4,8 +4,9 @@
 //! A copy is kept from a key's second fetch on, and is reused only while the stored bytes are the very same.
 
 use crate::zend::Zval;
+use rustc_hash::{FxBuildHasher, FxHashMap};
 
-const PLACES: usize = 4096;
+const SETS: usize = 1024;
 /// The copies count against `memory_limit`.
 const MOST_BYTES: usize = 2 << 20;
 
@@ -16,64 +17,56 @@ struct Kept {
 }
 
 pub struct Copies {
-    /// The hash of the last key that was copied in each place, mixed with `request`.
-    seen: [u32; PLACES],
+    /// The hashes of the last keys that were copied, mixed with `request`.
+    seen: [[u32; 4]; SETS],
     request: u32,
-    /// A position in `kept`, plus one, for each place.
-    positions: [u16; PLACES],
-    kept: Vec<Kept>,
+    /// By the hash of the key.
+    kept: FxHashMap<u32, Kept>,
     bytes: usize,
 }
 
 impl Copies {
     pub const fn new() -> Self {
-        Self { seen: [0; PLACES], request: 0, positions: [0; PLACES], kept: Vec::new(), bytes: 0 }
+        Self { seen: [[0; 4]; SETS], request: 0, kept: FxHashMap::with_hasher(FxBuildHasher), bytes: 0 }
     }
 
     /// Whether the key with this hash seems to have been copied before in this request.
     #[inline]
     pub fn is_repeat(&mut self, hash: u32) -> bool {
-        std::mem::replace(&mut self.seen[hash as usize % PLACES], hash ^ self.request) == hash ^ self.request
+        let (set, mark) = (&mut self.seen[hash as usize % SETS], hash ^ self.request);
+        let is_repeat = set.contains(&mark);
+        if !is_repeat {
+            *set = [mark, set[0], set[1], set[2]];
+        }
+        is_repeat
     }
 
-    #[inline]
-    fn position(&self, hash: u32) -> Option<usize> {
-        usize::from(self.positions[hash as usize % PLACES]).checked_sub(1)
-    }
-
-    #[inline]
+    #[inline(always)]
     pub fn find(&self, hash: u32, body: &[u8]) -> Option<Zval> {
-        Some(&self.kept[self.position(hash)?]).filter(|copy| copy.body == body).map(|copy| copy.array.share())
+        self.kept.get(&hash).filter(|copy| copy.body == body).map(|copy| copy.array.share())
     }
 
     /// `array` was built from `body`, and takes about `size` bytes.
     pub fn keep(&mut self, hash: u32, body: &[u8], array: &Zval, size: usize) {
-        let position = self.position(hash);
-        let bytes = self.bytes - position.map_or(0, |position| self.kept[position].size) + size;
+        let earlier = self.kept.get_mut(&hash);
+        let bytes = self.bytes - earlier.as_ref().map_or(0, |copy| copy.size) + size;
         if bytes > MOST_BYTES {
             return;
         }
         self.bytes = bytes;
-        match position {
-            Some(position) => {
-                let copy = &mut self.kept[position];
+        match earlier {
+            Some(copy) => {
                 body.clone_into(&mut copy.body);
                 copy.size = size;
                 std::mem::replace(&mut copy.array, array.share()).release();
             }
-            None => {
-                self.kept.push(Kept { body: body.to_vec(), array: array.share(), size });
-                self.positions[hash as usize % PLACES] = self.kept.len() as u16;
-            }
+            None => _ = self.kept.insert(hash, Kept { body: body.to_vec(), array: array.share(), size }),
         }
     }
 
     /// Hands each array to `dispose`.
     pub fn clear(&mut self, dispose: fn(Zval)) {
-        self.request = self.request.wrapping_add(1);
-        if !self.kept.is_empty() {
-            self.kept.drain(..).for_each(|copy| dispose(copy.array));
-            (self.positions, self.bytes) = ([0; PLACES], 0);
-        }
+        (self.request, self.bytes) = (self.request.wrapping_add(1), 0);
+        std::mem::take(&mut self.kept).into_values().for_each(|copy| dispose(copy.array));
     }
 }

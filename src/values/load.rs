@@ -49,14 +49,11 @@ pub fn lend_again(hit: &Hit) -> Option<Zval> {
     if let Some(int) = hit.int() {
         return Some(int.into());
     }
-    let (form, Some(body)) = (hit.form(), hit.loan()) else { return scalar(hit.form(), hit.word()) };
-    match form {
-        // SAFETY: `lend` has handed out this very value in this request.
-        Form::Image => Some(unsafe { Zval::from_pointer(sys::IS_ARRAY, body) }),
-        // SAFETY: as above.
-        Form::String => Some(unsafe { Zval::from_pointer(sys::IS_STRING, body) }),
-        _ => None,
-    }
+    let Some(body) = hit.loan() else { return scalar(hit.form(), hit.word()) };
+    let kind =
+        if hit.has_form(Form::Image) { sys::IS_ARRAY } else { hit.has_form(Form::String).then_some(sys::IS_STRING)? };
+    // SAFETY: `lend` has handed out this very value in this request.
+    Some(unsafe { Zval::from_pointer(kind, body) })
 }
 
 #[inline(always)]
@@ -74,6 +71,17 @@ fn scalar(form: Form, word: u64) -> Option<Zval> {
         Form::Float => Scalar::Float(f64::from_bits(word)),
         _ => return None,
     }))
+}
+
+/// A plain array that this request has copied before, if it is still the same.
+#[inline(always)]
+pub fn copy_again(hit: &Hit) -> Option<Zval> {
+    matches!(hit.form(), Form::Compact | Form::Image).then(|| earlier_copy(hit.key_hash(), hit.body()?))?
+}
+
+#[inline(always)]
+fn earlier_copy(hash: u32, body: &[u8]) -> Option<Zval> {
+    COPIES.with(|copies| copies.find(hash, body))?
 }
 
 /// The value of an entry that [`lend`] did not give, or was not asked for.
@@ -116,7 +124,7 @@ fn expansion(hit: &Hit) -> Option<(Form, usize)> {
 #[inline]
 fn copy_array(form: Form, body: &[u8], hash: Option<u32>) -> Result<Option<Zval>, Bailout> {
     let repeat = hash.filter(|&hash| COPIES.with(|copies| copies.is_repeat(hash)) == Some(true));
-    if let Some(copy) = repeat.and_then(|hash| COPIES.with(|copies| copies.find(hash, body))?) {
+    if let Some(copy) = repeat.and_then(|hash| earlier_copy(hash, body)) {
         return Ok(Some(copy));
     }
     let build = |build: &mut dyn FnMut(&mut Heap) -> Option<Zval>| HEAP.with(|heap| bailout::catch(|| build(heap)));

@@ -23,5 +23,5 @@ mod survey;
 mod template;
 
 pub use image::{LAYOUT, compact_image, expand};
-pub use load::{Loaded, Want, copy_out, end_request, lend, lend_again, load, release_copies};
+pub use load::{Loaded, Want, copy_again, copy_out, end_request, lend, lend_again, load, release_copies};
 pub use save::{Refusal, Serializer, save};

@@ -11,7 +11,7 @@ pub const INTERNED: u32 = sys::GC_STRING | sys::IS_STR_INTERNED;
 /// The size of a string of `len` bytes, with its header and its closing NUL.
 #[inline]
 pub const fn size_for(len: usize) -> usize {
-    (HEADER + len + 1).next_multiple_of(8)
+    (HEADER + len + 8) & !7
 }
 
 /// The engine's hash of a string.

@@ -101,6 +101,11 @@ impl Zval {
         self.type_info & 0xff
     }
 
+    #[inline(always)]
+    pub fn defined(self) -> Option<Self> {
+        (self.type_info != sys::IS_UNDEF).then_some(self)
+    }
+
     #[inline]
     pub fn is_counted(&self) -> bool {
         self.type_info & COUNTED != 0

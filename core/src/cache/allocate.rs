@@ -8,6 +8,7 @@ use super::heap::{Arena, Block, Class, Transaction, UNIT, units_for};
 use super::slot::Count;
 use super::worker::Worker;
 use super::write::StoreError;
+use crate::os::huge::HUGE_PAGE;
 use std::sync::atomic::{AtomicU32, Ordering::*};
 
 /// Evictions spent on getting one whole block, after there are enough free bytes.
@@ -75,20 +76,20 @@ impl<'c> Worker<'c> {
 
     /// A whole entry from memory that is free now.
     pub(super) fn try_draft(&mut self, shape: Shape, body: usize) -> Option<Draft> {
-        let cell = self.free_cell()?;
         let bytes = body_start(shape.key.len()) + body;
         let class = match shape {
             Shape { form, .. } if form.is_image() => Class::Image,
             Shape { kept: true, .. } => Class::KeptEntry,
             _ => Class::Entry,
         };
-        let block = self.allocate(units_for(bytes), |heap| {
-            let block = heap.allocate(units_for(bytes), class)?;
-            // Before it has an owner, so that whoever frees it finds no stale flag. The free lists never use this byte.
-            self.cache.entry(block).kind.store(shape.form as u8 | if shape.kept { KEPT } else { 0 }, Relaxed);
-            heap.set(&self.slot.held[cell], block.raw());
-            Some(block)
-        })?;
+        let kind = shape.form as u8 | if shape.kept { KEPT } else { 0 };
+        let (cell, block) = match self.take_spare(units_for(bytes), class) {
+            Some((cell, block)) => {
+                self.cache.entry(block).kind.store(kind, Relaxed);
+                (cell, block)
+            }
+            None => self.hold_new(units_for(bytes), class, kind)?,
+        };
         self.drafts |= 1 << cell;
         let entry = self.cache.entry(block);
         entry.hash.store(shape.hash, Relaxed);
@@ -98,6 +99,28 @@ impl<'c> Worker<'c> {
         unsafe { self.cache.region.bytes_mut(block.offset() + size_of::<Entry>(), shape.key.len()) }
             .copy_from_slice(shape.key);
         Some(Draft { cell, block, bytes })
+    }
+
+    /// A block from the heap, and the `held` cell that names it.
+    fn hold_new(&mut self, units: u32, class: Class, kind: u8) -> Option<(usize, Block)> {
+        let cell = self.free_cell()?;
+        let block = self.allocate(units, |heap| {
+            let block = heap.allocate(units, class)?;
+            // Before it has an owner, so that whoever frees it finds no stale flag. The free lists never use this byte.
+            self.cache.entry(block).kind.store(kind, Relaxed);
+            heap.set(&self.slot.held[cell], block.raw());
+            Some(block)
+        })?;
+        self.promote_border(block.offset(), block.offset() + self.cache.entry(block).block.bytes());
+        Some((cell, block))
+    }
+
+    /// Arenas fill upwards, so a block that reaches the end of a huge page shows that it is used, and the next will be.
+    #[inline]
+    fn promote_border(&self, start: usize, end: usize) {
+        if start / HUGE_PAGE != end / HUGE_PAGE {
+            [start, end].into_iter().for_each(|at| self.cache.promoter.promote(&self.cache.region, at..at + 1));
+        }
     }
 
     /// Tries the arenas from this worker's own on: first those that are not locked, then the rest.

@@ -3,7 +3,6 @@
 use super::entry::{KEPT, Value, body_start};
 use super::heap::{Block, Class};
 use super::layout::Cache;
-use super::pins::set_of;
 use super::read::Hit;
 use super::worker::Worker;
 use super::write::Mode;
@@ -38,11 +37,12 @@ fn carry(from: &mut Worker, block: Block, to: &mut Worker) -> bool {
     // SAFETY: nobody else is attached, so nothing is freed.
     let (entry, key) = (cache.entry(block), unsafe { cache.key(block) });
     let (old, kept) = (cache.metadata(block), entry.is(KEPT));
-    let hit = Hit { worker: from, block, set: set_of(block), entry };
+    let hit = Hit { place: from.pin(block), worker: from, block, entry };
     let value = match hit.export(&mut body) {
         form if form.has_body() => Value::bytes(form, &body, &[]),
         form => Value::scalar(form, hit.word()),
     };
+    from.unpin(block);
     // With this much to spare, for pieces and for the index, the store evicts nothing.
     let needed = body_start(key.len()) + body.len();
     to.enter(cache.namespace_of(entry, key));

@@ -164,7 +164,7 @@ shared_struct! {
 /// The offset of the body from the start of an entry.
 #[inline]
 pub const fn body_start(key_len: usize) -> usize {
-    size_of::<Entry>() + key_len.next_multiple_of(8)
+    size_of::<Entry>() + ((key_len + 7) & !7)
 }
 
 impl Entry {

@@ -113,7 +113,8 @@ impl<'c> Worker<'c> {
     /// Gives other writers time to link their drafts, if those are all that there is to evict.
     fn await_others(&mut self) -> bool {
         let others = || self.cache.slots().iter().filter(|&slot| !std::ptr::eq(slot, self.slot));
-        let busy = || others().any(|slot| slot.held.iter().any(|cell| cell.load(Relaxed) != 0));
+        let held = || others().flat_map(|slot| &slot.held).filter_map(Block::load);
+        let busy = || held().any(|block| !self.cache.entry(block).can_be_spare());
         // Two writers that hold half of the cache each would wait for each other. The one without a draft waits.
         self.patient
             && self.drafts == 0
@@ -185,6 +186,9 @@ impl<'c> Worker<'c> {
         (start..chains).chain(0..start).flat_map(move |position| {
             self.slot.hand.store(position, Relaxed);
             let view = self.view(position / CHAINS as u32, lines);
+            if position.is_multiple_of(CHAINS as u32) && position + (CHAINS as u32) < chains {
+                self.cache.prefetch_heads(self.line(position / CHAINS as u32 + 1));
+            }
             let head = Block::load(&view.line.heads[position as usize % CHAINS]);
             std::iter::successors(head, move |&block| self.cache.entry(block).successor().filter(|_| self.holds(view)))
                 .map(|block| (block, self.cache.entry(block)))

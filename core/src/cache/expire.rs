@@ -20,7 +20,10 @@ impl<'c> Worker<'c> {
 
     /// Does all that is due, without waiting, so that the figures read next are current.
     pub fn catch_up(&mut self, now: u32) {
-        self.impatiently(|worker| while worker.expire_some(now) {});
+        self.impatiently(|worker| {
+            worker.dispose_garbage();
+            while worker.expire_some(now) {}
+        });
     }
 
     /// Goes on with the round until a page has given up expired entries. `false` means that none are left.

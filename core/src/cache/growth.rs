@@ -16,6 +16,7 @@ use std::sync::atomic::Ordering::*;
 pub const CROWDED: u16 = 15;
 /// A page's lines, and room to align them.
 const PAGE_UNITS: u32 = ((PAGE_LINES * size_of::<Line>() + 64) / UNIT) as u32;
+const LINES_PER_PROMOTION: u32 = 2048;
 
 impl<'c> Worker<'c> {
     /// Gives a new segment the lines that its hint asks for, within 1% of its size.
@@ -27,6 +28,7 @@ impl<'c> Worker<'c> {
             blank(self.line(number), 0);
         }
         self.hot.lines.store(lines, Release);
+        (1..lines).for_each(|number| self.promote_index(number));
     }
 
     /// Adds a line, unless that would mean waiting.
@@ -50,7 +52,16 @@ impl<'c> Worker<'c> {
             self.split(number);
         }
         release(lock);
+        self.promote_index(number);
         provided
+    }
+
+    /// Called for each new line. A small index is not worth a huge page.
+    fn promote_index(&self, number: u32) {
+        if number.is_multiple_of(LINES_PER_PROMOTION) && number < self.hot.lines.load(Acquire) {
+            let offset = self.cache.region.offset_of(self.line(number));
+            self.cache.promoter.promote(&self.cache.region, offset..offset + 1);
+        }
     }
 
     /// Whether the page of a line exists now. `None` if the directory ends before it.
@@ -70,6 +81,7 @@ impl<'c> Worker<'c> {
 
     fn split(&self, number: u32) -> Option<()> {
         let old = self.lock_line(number - (1 << number.ilog2()))?;
+        self.cache.prefetch_heads(old.line);
         let line = self.line(number);
         self.slot.new_line.store(number, Release);
         blank(line, self.mark());

@@ -2,7 +2,7 @@
 //!
 //! A chain is sorted by its hashes read backwards, so the entries that a split moves are always its tail.
 
-use super::entry::{NEVER, RETIRED};
+use super::entry::{Entry, NEVER, RETIRED};
 use super::heap::{Block, UNIT};
 use super::layout::Cache;
 use super::lock::release;
@@ -53,6 +53,16 @@ pub fn chain_of(hash: u32) -> usize {
 pub fn page_start(page: u32) -> usize {
     // A mask, so that the compiler sees the alignment.
     (page as usize * UNIT + UNIT + 63) & !63
+}
+
+impl Cache {
+    /// Before a walk of a whole line: its first entries then arrive together, instead of one after the other.
+    pub(super) fn prefetch_heads(&self, line: &Line) {
+        for head in line.heads.iter().filter_map(Block::load) {
+            self.region.prefetch(head.offset());
+            self.region.prefetch(head.offset() + size_of::<Entry>());
+        }
+    }
 }
 
 impl<'c> Worker<'c> {
@@ -205,6 +215,7 @@ impl<'c> LineGuard<'c> {
     pub fn tidy(&self) {
         let lines = self.cache.header().hot.lines.load(Acquire);
         let (mut entries, mut earliest, mut images, mut prefixes) = (0u16, NEVER, false, Summary::default());
+        self.cache.prefetch_heads(self.line);
         for chain in 0..CHAINS {
             for link in self.chain(chain) {
                 let entry = self.cache.entry(link.block);

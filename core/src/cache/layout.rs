@@ -16,6 +16,7 @@ use super::slot::{Counters, Slot};
 use crate::clock::{self, Clock};
 use crate::flights::Flights;
 use crate::notices::Notices;
+use crate::os::huge::Promoter;
 use crate::os::region::{Backing, Region};
 use crate::roster::{MAX_WORKERS, Roster};
 use crate::shared_struct;
@@ -42,6 +43,8 @@ pub struct Config {
     pub keep_prefixes: Vec<Vec<u8>>,
     /// Lends values through a second, read-only mapping.
     pub protect: bool,
+    /// Moves the heap into huge pages as it fills.
+    pub huge_pages: bool,
     /// Appends the [`Form::Compact`](super::Form) encoding of a [`Form::Image`](super::Form) body.
     pub compact: fn(image: &[u8], out: &mut Vec<u8>),
 }
@@ -162,6 +165,7 @@ pub(super) fn hasher(keys: HashKeys) -> ahash::RandomState {
 
 pub struct Cache {
     pub(super) region: Region,
+    pub(super) promoter: Promoter,
     alias: Option<Region>,
     /// Where borrowers see the segment: in the alias, if there is one.
     pub(super) lent_base: usize,
@@ -187,7 +191,8 @@ impl Cache {
 
     pub(super) fn over(region: Region, alias: Option<Region>, config: Config, plan: Plan, keys: HashKeys) -> Self {
         let lent_base = alias.as_ref().unwrap_or(&region).base().expose_provenance();
-        Self { region, alias, lent_base, is_displaced: false, config, hasher: hasher(keys), plan, attachment: None }
+        let (promoter, hasher) = (Promoter::new(config.huge_pages), hasher(keys));
+        Self { region, promoter, alias, lent_base, is_displaced: false, config, hasher, plan, attachment: None }
     }
 
     pub(super) fn format(&self) {

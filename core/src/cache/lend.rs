@@ -4,33 +4,35 @@
 
 use super::entry::STRANDED;
 use super::heap::Block;
-use super::pins::{WAYS, set_of};
+use super::pins::{Place, WAYS, set_of};
 use super::worker::Worker;
 use crate::roster::Bequest;
 use std::sync::atomic::Ordering::*;
 
 impl<'c> Worker<'c> {
-    /// Adds the entry in way 0 of its set to that set's stack, where it is not yet, if the budget allows.
-    pub(super) fn lend(&mut self, block: Block) -> bool {
+    /// Moves an entry from way 0 of its set to that set's stack, if the budget allows.
+    #[inline]
+    pub(super) fn lend(&mut self, block: Block) -> Option<Place> {
         let (set, bytes) = (set_of(block), self.cache.entry(block).block.bytes());
-        let way = self.pins.sets[set].lent + 1;
-        if usize::from(way) == WAYS || !self.can_afford(bytes, Some(block)) {
-            return false;
+        let way = usize::from(self.pins.lent[set]) + 1;
+        if way == WAYS || !self.can_afford(bytes, Some(block)) {
+            return None;
         }
-        self.slot.pins[set][usize::from(way)].take_over(block.raw());
-        (self.pins.sets[set].lent, self.pins.sets[set].current_way) = (way, way);
-        self.pins.stacks[set][usize::from(way)] = block.raw();
+        self.slot.pins[set][way].take_over(block.raw());
+        self.slot.pins[set][0].clear();
         self.pins.lent_bytes += bytes;
-        true
+        Some(self.pins.push(set))
     }
 
     /// Whether `bytes` more may be borrowed. Credit doubles, so the other slots are read a few times a request at most.
+    #[inline]
     pub(super) fn can_afford(&self, bytes: usize, block: Option<Block>) -> bool {
-        let (capacity, needed) = (self.cache.capacity(), self.pins.lent_bytes + bytes);
-        let credit = &self.slot.notice.credit;
-        if needed <= credit.load(Relaxed) as usize {
-            return true;
-        }
+        let needed = self.pins.lent_bytes + bytes;
+        needed <= self.slot.notice.credit.load(Relaxed) as usize || self.raise_credit(needed, block)
+    }
+
+    fn raise_credit(&self, needed: usize, block: Option<Block>) -> bool {
+        let (capacity, credit) = (self.cache.capacity(), &self.slot.notice.credit);
         if self.is_guest() || needed > capacity / 4 {
             return false;
         }

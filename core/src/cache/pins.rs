@@ -1,8 +1,7 @@
 //! A worker's pins: a set-associative table, so that a writer checks one cache line of each worker.
 //!
-//! Way 0 of a set pins the entry last read there. It stays after the read, so reading that entry again needs no fence
-//! and its hits are counted privately. The other ways are a stack of entries lent until the request ends, which have
-//! both advantages until then.
+//! Way 0 of a set pins the entry last read there, and stays after the read. The other ways are a stack of entries lent
+//! until the request ends. Reading a pinned entry again writes nothing shared: its hits are counted privately.
 
 use super::entry::{RETIRED, STRANDED};
 use super::heap::Block;
@@ -20,24 +19,41 @@ pub fn set_of(block: Block) -> usize {
     (block.raw().wrapping_mul(0x9e37_79b1) >> (32 - SETS.ilog2())) as usize
 }
 
-/// What only the worker knows of one set.
-#[derive(Clone, Copy, Default)]
-pub struct LocalSet {
-    /// The entry in way 0, and its hits that are not in its header yet.
-    pub current: Option<Block>,
-    pub hits: u64,
-    /// The way that has it on loan, or 0.
-    pub current_way: u8,
-    /// Ways in use after way 0.
-    pub lent: u8,
+/// One way of one set.
+#[derive(Clone, Copy)]
+pub struct Place(u32);
+
+impl Place {
+    #[inline(always)]
+    pub fn new(set: usize, way: usize) -> Self {
+        Self((set * WAYS + way) as u32)
+    }
+
+    #[inline(always)]
+    fn index(self) -> usize {
+        self.0 as usize % (SETS * WAYS)
+    }
+
+    #[inline(always)]
+    pub fn set(self) -> usize {
+        self.index() / WAYS
+    }
+
+    #[inline(always)]
+    pub fn is_loan(self) -> bool {
+        !self.index().is_multiple_of(WAYS)
+    }
 }
 
+/// What only the worker knows of its pins.
+#[repr(C, align(64))]
 pub struct LocalPins {
-    pub sets: [LocalSet; SETS],
-    /// The slot's stacks again, as plain numbers that can be compared several at a time. Way 0 stays 0.
-    pub stacks: [[u32; WAYS]; SETS],
-    /// The hits of lent entries that have left way 0.
-    parked_hits: [[u32; WAYS]; SETS],
+    /// The slot's pins again, as plain numbers that can be compared several at a time. No block is here twice.
+    blocks: [[u32; WAYS]; SETS],
+    /// The hits that are not in the entries' headers yet.
+    hits: [[u64; WAYS]; SETS],
+    /// Ways in use after way 0.
+    pub lent: [u8; SETS],
     /// A bit for each set in use.
     used: u128,
     pub lent_bytes: usize,
@@ -47,27 +63,45 @@ pub struct LocalPins {
 
 impl LocalPins {
     pub fn new(capacity: usize) -> Self {
-        let (sets, parked_hits) = ([LocalSet::default(); SETS], [[0; WAYS]; SETS]);
-        Self {
-            sets,
-            stacks: parked_hits,
-            parked_hits,
-            used: 0,
-            lent_bytes: 0,
-            linger_limit: (capacity >> 13).min(2048),
-        }
+        let (blocks, hits, linger_limit) = ([[0; WAYS]; SETS], [[0; WAYS]; SETS], (capacity >> 13).min(2048));
+        Self { blocks, hits, lent: [0; SETS], used: 0, lent_bytes: 0, linger_limit }
     }
 
     /// The same loans, without the hits, for a forked child.
     pub fn inherited(&self) -> Self {
-        let sets = self.sets.map(|set| LocalSet { lent: set.lent, ..LocalSet::default() });
-        Self { sets, parked_hits: [[0; WAYS]; SETS], ..*self }
+        let mut heir = Self { hits: [[0; WAYS]; SETS], ..*self };
+        heir.blocks.iter_mut().for_each(|set| set[0] = 0);
+        heir
     }
 
     /// For a slot whose owner died with any of its pins set.
     pub fn assume_all_set(&mut self) {
-        self.used = u128::MAX;
-        self.sets.iter_mut().for_each(|set| set.lent = WAYS as u8 - 1);
+        (self.used, self.lent) = (u128::MAX, [WAYS as u8 - 1; SETS]);
+    }
+
+    #[inline(always)]
+    pub fn find(&self, block: Block) -> Option<Place> {
+        let set = set_of(block);
+        position(&self.blocks[set], block.raw()).map(|way| Place::new(set, way))
+    }
+
+    #[inline(always)]
+    pub fn holds(&self, place: Place, block: Block) -> bool {
+        self.blocks.as_flattened()[place.index()] == block.raw()
+    }
+
+    #[inline(always)]
+    pub fn hits(&mut self, place: Place) -> &mut u64 {
+        &mut self.hits.as_flattened_mut()[place.index()]
+    }
+
+    /// Moves what is in way 0 of a set to the top of its stack.
+    pub fn push(&mut self, set: usize) -> Place {
+        self.lent[set] += 1;
+        let way = usize::from(self.lent[set]);
+        self.blocks[set].swap(0, way);
+        self.hits[set].swap(0, way);
+        Place::new(set, way)
     }
 
     fn used_sets(&self) -> impl Iterator<Item = usize> + use<> {
@@ -75,6 +109,22 @@ impl LocalPins {
         std::iter::successors(rest(self.used), move |bits| rest(bits & (bits - 1)))
             .map(|bits| bits.trailing_zeros() as usize)
     }
+}
+
+/// Without a branch for each way, which the processor could not predict.
+#[inline(always)]
+fn position(ways: &[u32; WAYS], wanted: u32) -> Option<usize> {
+    #[cfg(target_arch = "x86_64")]
+    // SAFETY: every x86-64 processor has SSE2, and any 16 bytes are a vector.
+    let matches = unsafe {
+        use std::arch::x86_64::*;
+        let quarters = std::mem::transmute::<[u32; WAYS], [__m128i; 4]>(*ways);
+        let [a, b, c, d] = quarters.map(|quarter| _mm_cmpeq_epi32(quarter, _mm_set1_epi32(wanted as i32)));
+        _mm_movemask_epi8(_mm_packs_epi16(_mm_packs_epi32(a, b), _mm_packs_epi32(c, d))) as u32
+    };
+    #[cfg(not(target_arch = "x86_64"))]
+    let matches = ways.iter().rev().fold(0, |matches, &block| matches << 1 | u32::from(block == wanted));
+    (matches != 0).then(|| matches.trailing_zeros() as usize)
 }
 
 impl Slot {
@@ -99,52 +149,48 @@ impl Cache {
 }
 
 impl Worker<'_> {
-    /// Puts `block` in way 0. The caller must then check that it was still linked.
-    #[inline]
-    pub(super) fn pin(&mut self, block: Block) {
-        if self.pins.sets[set_of(block)].current != Some(block) {
-            self.pin_anew(block);
-        }
+    /// Puts `block` in way 0, unless it is pinned already. The caller must then check that it was still linked.
+    #[inline(always)]
+    pub(super) fn pin(&mut self, block: Block) -> Place {
+        self.pins.find(block).unwrap_or_else(|| self.pin_anew(block))
     }
 
-    fn pin_anew(&mut self, block: Block) {
+    #[inline]
+    fn pin_anew(&mut self, block: Block) -> Place {
         let set = set_of(block);
-        let (local, parked) = (&mut self.pins.sets[set], &mut self.pins.parked_hits[set]);
-        match (usize::from(local.current_way), u32::try_from(local.hits)) {
-            (way @ 1.., Ok(hits)) => (parked[way], local.hits) = (hits, 0),
-            _ => self.flush_hits(set),
+        self.flush_hits(Place::new(set, 0));
+        if self.pins.blocks[set][0] == 0 {
+            self.open_set(set);
         }
-        let (local, pins) = (&mut self.pins.sets[set], &self.slot.pins[set]);
-        let ways =
-            self.pins.stacks[set].iter().zip(0..).map(|(&lent, way)| if lent == block.raw() { way } else { 0u32 });
-        let way = if local.lent == 0 { 0 } else { ways.fold(0, |found, way| found | way) as usize % WAYS };
-        (local.current, local.current_way) = (Some(block), way as u8);
-        if way > 0 {
-            local.hits = std::mem::take(&mut self.pins.parked_hits[set][way]).into();
-            return pins[0].take_over(block.raw());
-        }
+        self.pins.blocks[set][0] = block.raw();
+        self.slot.pins[set][0].protect(block.raw());
+        Place::new(set, 0)
+    }
+
+    #[inline(never)]
+    fn open_set(&mut self, set: usize) {
         if self.pins.used == 0 {
             self.slot.notice.pinning.store(1, Relaxed);
         }
         self.pins.used |= 1 << set;
-        pins[0].protect(block.raw());
     }
 
     /// Takes `block` out of way 0, if it is there.
+    #[inline]
     pub(super) fn unpin(&mut self, block: Block) {
         let set = set_of(block);
-        if self.pins.sets[set].current == Some(block) {
-            self.flush_hits(set);
-            (self.pins.sets[set].current, self.pins.sets[set].current_way) = (None, 0);
+        if self.pins.blocks[set][0] == block.raw() {
+            self.flush_hits(Place::new(set, 0));
+            self.pins.blocks[set][0] = 0;
             self.slot.pins[set][0].clear();
         }
     }
 
     #[inline]
-    pub(super) fn flush_hits(&mut self, set: usize) {
-        let local = &mut self.pins.sets[set];
-        if let (Some(block), 1..) = (local.current, local.hits) {
-            self.cache.entry(block).hits.fetch_add(std::mem::take(&mut local.hits), Relaxed);
+    pub(super) fn flush_hits(&mut self, place: Place) {
+        let hits = std::mem::take(self.pins.hits(place));
+        if let (Some(block), 1..) = (Block::new(self.pins.blocks.as_flattened()[place.index()]), hits) {
+            self.cache.entry(block).hits.fetch_add(hits, Relaxed);
         }
     }
 
@@ -155,18 +201,12 @@ impl Worker<'_> {
         }
         let mut retired = false;
         for set in self.pins.used_sets() {
-            self.flush_hits(set);
-            let ways = &self.slot.pins[set][..=usize::from(self.pins.sets[set].lent)];
-            for (pin, parked) in ways.iter().zip(&mut self.pins.parked_hits[set]) {
-                if let Some(entry) = Block::new(pin.block()).map(|block| self.cache.entry(block)) {
-                    retired |= entry.is(RETIRED);
-                    if *parked > 0 {
-                        entry.hits.fetch_add(std::mem::take(parked).into(), Relaxed);
-                    }
-                }
+            for (way, pin) in self.slot.pins[set][..=usize::from(self.pins.lent[set])].iter().enumerate() {
+                self.flush_hits(Place::new(set, way));
+                retired |= Block::new(pin.block()).is_some_and(|block| self.cache.entry(block).is(RETIRED));
                 pin.clear();
             }
-            (self.pins.sets[set], self.pins.stacks[set]) = (LocalSet::default(), [0; WAYS]);
+            (self.pins.lent[set], self.pins.blocks[set]) = (0, [0; WAYS]);
         }
         (self.pins.used, self.pins.lent_bytes) = (0, 0);
         self.slot.notice.credit.store(0, Relaxed);
@@ -177,7 +217,7 @@ impl Worker<'_> {
     /// The entries lent in this request.
     pub(super) fn lent(&self) -> impl Iterator<Item = (usize, usize, Block)> {
         self.pins.used_sets().flat_map(move |set| {
-            (1..=usize::from(self.pins.sets[set].lent))
+            (1..=usize::from(self.pins.lent[set]))
                 .filter_map(move |way| Some((set, way, Block::new(self.slot.pins[set][way].block())?)))
         })
     }

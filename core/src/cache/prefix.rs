@@ -8,6 +8,14 @@ use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 /// Later bytes are mostly unique, and would only fill the filter.
 const BYTES_READ: usize = 160;
 const MOST_PREFIXES: u32 = 16;
+const ENDS_PREFIX: [bool; 256] = {
+    let (mut table, mut byte) = ([false; 256], 0);
+    while byte < table.len() {
+        table[byte] = !(byte as u8).is_ascii_alphanumeric();
+        byte += 1;
+    }
+    table
+};
 
 #[derive(Clone, Copy, Default, PartialEq, Eq)]
 pub struct Summary([u64; 2]);
@@ -17,7 +25,7 @@ impl Summary {
         let (mut summary, mut state, mut prefixes) = (Self::default(), 0u64, 0);
         for (position, &byte) in key.iter().take(BYTES_READ).enumerate() {
             state = state.rotate_left(7) ^ u64::from(byte);
-            if !byte.is_ascii_alphanumeric() || position == 2 || position == 5 {
+            if ENDS_PREFIX[usize::from(byte)] || position == 2 || position == 5 {
                 state = (state ^ 0x5555).wrapping_mul(0x9e37_79b9_7f4a_7c15);
                 summary.0[0] |= 1 << (state >> 58);
                 summary.0[1] |= 1 << (state >> 52 & 63);

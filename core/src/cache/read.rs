@@ -3,7 +3,7 @@
 use super::entry::{Entry, Form, Metadata, Piece, SCATTERED, body_start};
 use super::heap::Block;
 use super::index::{Line, chain_of, line_of};
-use super::pins::set_of;
+use super::pins::Place;
 use super::slot::Count;
 use super::worker::Worker;
 use std::sync::atomic::{AtomicU64, Ordering::*};
@@ -14,6 +14,14 @@ pub(super) struct View<'c> {
     pub line: &'c Line,
     version: u32,
     pub lines: u32,
+}
+
+/// Where the entry of a key would be.
+#[derive(Clone, Copy)]
+pub struct Lead<'c> {
+    hash: u32,
+    view: View<'c>,
+    head: Option<Block>,
 }
 
 impl<'c> Worker<'c> {
@@ -30,69 +38,77 @@ impl<'c> Worker<'c> {
     }
 
     /// Pins an entry found through `view`, unless the view has gone stale.
-    #[inline]
-    pub(super) fn pin_in(&mut self, view: View, block: Block) -> bool {
-        self.pin(block);
-        let holds = self.holds(view);
-        if !holds {
+    #[inline(always)]
+    pub(super) fn pin_in(&mut self, view: View, block: Block) -> Option<Place> {
+        let place = self.pin(block);
+        if !self.holds(view) {
             self.unpin(block);
+            return None;
         }
-        holds
+        Some(place)
     }
 
-    /// The entry of `key`, expired or not, pinned in way 0.
+    /// The first half of a lookup, which is all that most misses take. `None` if no entry can have this key.
     #[inline(always)]
-    fn locate(&mut self, key: &[u8]) -> Option<(Block, &'c Entry)> {
-        let hash = self.hash(key);
-        'again: loop {
-            let lines = self.hot.lines.load(Acquire);
-            let view = self.view(line_of(hash, lines), lines);
-            let mut next = Block::load(&view.line.heads[chain_of(hash)]);
+    fn lead(&self, hash: u32) -> Option<Lead<'c>> {
+        let lines = self.hot.lines.load(Acquire);
+        let view = self.view(line_of(hash, lines), lines);
+        let head = Block::load(&view.line.heads[chain_of(hash)]);
+        (head.is_some() || !self.holds(view)).then_some(Lead { hash, view, head })
+    }
+
+    /// The entry of `key`, expired or not.
+    #[inline(always)]
+    fn follow(&mut self, lead: Lead<'c>, key: &[u8]) -> Option<Hit<'_, 'c>> {
+        let Lead { hash, mut view, head: mut next } = lead;
+        loop {
             while let Some(block) = next {
                 let entry = self.cache.entry(block);
                 // The key and a small body then arrive with the header, instead of one after the other.
-                (1..4).for_each(|line| self.cache.region.prefetch(block.offset() + line * 64));
+                (1..5).for_each(|line| self.cache.region.prefetch(block.offset() + line * 64));
                 if entry.hash.load(Relaxed) == hash {
-                    if !self.pin_in(view, block) {
-                        continue 'again;
-                    }
+                    let Some(place) = self.pin_in(view, block) else { break };
                     // SAFETY: the entry is pinned.
-                    let stored_key = unsafe { self.cache.key(block) };
-                    if crate::same_bytes(stored_key, key) {
-                        self.remember(key, block, entry, stored_key);
-                        return Some((block, entry));
+                    if crate::same_bytes(unsafe { self.cache.key(block) }, key) {
+                        return Some(Hit { worker: self, block, place, entry });
                     }
                     self.unpin(block);
                 }
-                next = entry.successor();
-                if !self.holds(view) {
-                    continue 'again;
-                }
+                next = entry.successor().filter(|_| self.holds(view));
             }
             if self.holds(view) {
                 return None;
             }
+            Lead { view, head: next, .. } = self.lead(hash)?;
         }
+    }
+
+    /// Starts a [`fetch`](Self::fetch). `None` is a miss, and has been counted.
+    #[inline(always)]
+    pub fn begin_fetch(&self, key: &[u8]) -> Option<Lead<'c>> {
+        let lead = self.lead(self.hash(key));
+        if lead.is_none() {
+            self.slot.count(Count::Misses);
+        }
+        lead
+    }
+
+    /// The rest of the fetch of the same key. It reads the clock only if the key has an entry.
+    #[inline(always)]
+    pub fn finish_fetch(&mut self, lead: Lead<'c>, key: &[u8], now: impl FnOnce() -> u32) -> Option<Hit<'_, 'c>> {
+        let slot = self.slot;
+        let hit = self.follow(lead, key).and_then(|hit| {
+            let now = now();
+            hit.if_live(now).map(|hit| hit.counted(now))
+        });
+        slot.count(if hit.is_some() { Count::Hits } else { Count::Misses });
+        hit
     }
 
     /// Looks a key up, and counts the hit or the miss.
     #[inline(always)]
     pub fn fetch(&mut self, key: &[u8], now: u32) -> Option<Hit<'_, 'c>> {
-        self.fetch_at(key, || now)
-    }
-
-    /// A [`fetch`](Self::fetch) that reads the clock only if the key has an entry.
-    #[inline(always)]
-    pub fn fetch_at(&mut self, key: &[u8], now: impl FnOnce() -> u32) -> Option<Hit<'_, 'c>> {
-        let slot = self.slot;
-        let hit = self.locate(key).and_then(|(block, entry)| {
-            let now = now();
-            let mut hit = self.if_live(block, entry, now)?;
-            hit.count(now);
-            Some(hit)
-        });
-        slot.count(if hit.is_some() { Count::Hits } else { Count::Misses });
-        hit
+        self.finish_fetch(self.begin_fetch(key)?, key, || now)
     }
 
     /// A [`fetch`](Self::fetch) of a key that this worker has just read. It counts only if `take` gives something.
@@ -103,36 +119,23 @@ impl<'c> Worker<'c> {
         now: impl FnOnce() -> u32,
         take: impl FnOnce(&Hit) -> Option<T>,
     ) -> Option<T> {
-        let mut hit = self.recall(key)?;
+        let hit = self.recall(key)?;
         let now = Some(now()).filter(|&now| !hit.entry.is_expired(now))?;
         let taken = take(&hit)?;
-        hit.count(now);
-        hit.worker.slot.count(Count::Hits);
+        hit.counted(now).worker.slot.count(Count::Hits);
         Some(taken)
     }
 
     /// Looks a key up, and counts a hit on the entry alone.
     #[inline(always)]
     pub fn probe(&mut self, key: &[u8], now: u32) -> Option<Hit<'_, 'c>> {
-        let mut hit = self.peek(key, now)?;
-        hit.count(now);
-        Some(hit)
+        self.peek(key, now).map(|hit| hit.counted(now))
     }
 
     /// Looks a key up and leaves no trace. With `now` 0 it finds expired entries too.
     #[inline(always)]
     pub fn peek(&mut self, key: &[u8], now: u32) -> Option<Hit<'_, 'c>> {
-        let (block, entry) = self.locate(key)?;
-        self.if_live(block, entry, now)
-    }
-
-    #[inline(always)]
-    fn if_live(&mut self, block: Block, entry: &'c Entry, now: u32) -> Option<Hit<'_, 'c>> {
-        if entry.is_expired(now) {
-            self.unpin(block);
-            return None;
-        }
-        Some(Hit { worker: self, block, set: set_of(block), entry })
+        self.follow(self.lead(self.hash(key))?, key)?.if_live(now)
     }
 }
 
@@ -143,20 +146,35 @@ impl<'c> Worker<'c> {
 pub struct Hit<'w, 'c> {
     pub(super) worker: &'w mut Worker<'c>,
     pub(super) block: Block,
-    pub(super) set: usize,
+    pub(super) place: Place,
     pub(super) entry: &'c Entry,
 }
 
 impl<'c> Hit<'_, 'c> {
     #[inline(always)]
-    fn count(&mut self, now: u32) {
-        self.worker.pins.sets[self.set].hits += 1;
+    fn if_live(self, now: u32) -> Option<Self> {
+        if self.entry.is_expired(now) {
+            self.worker.unpin(self.block);
+            return None;
+        }
+        Some(self)
+    }
+
+    #[inline(always)]
+    fn counted(self, now: u32) -> Self {
+        *self.worker.pins.hits(self.place) += 1;
         self.entry.note_read(now, self.worker.tick());
+        self
     }
 
     #[inline]
     pub fn form(&self) -> Form {
         self.entry.form()
+    }
+
+    #[inline(always)]
+    pub fn has_form(&self, form: Form) -> bool {
+        self.entry.has_form(form)
     }
 
     #[inline]
@@ -181,13 +199,17 @@ impl<'c> Hit<'_, 'c> {
         if self.form().has_body() { self.word() as usize } else { 0 }
     }
 
+    #[inline(always)]
+    fn body_offset(&self) -> usize {
+        self.block.offset() + body_start(self.entry.key_len.load(Relaxed) as usize)
+    }
+
     /// The body, unless it is in pieces.
     #[inline]
     pub fn body(&self) -> Option<&[u8]> {
-        let cache = self.worker.cache;
+        let region = &self.worker.cache.region;
         // SAFETY: the entry is pinned while `self` is borrowed, and a linked entry's body does not change.
-        (!self.entry.is(SCATTERED))
-            .then(|| unsafe { cache.region.bytes(cache.body_offset(self.block), self.body_len()) })
+        (!self.entry.is(SCATTERED)).then(|| unsafe { region.bytes(self.body_offset(), self.body_len()) })
     }
 
     /// The body, in as many parts as it lies in.
@@ -214,27 +236,27 @@ impl<'c> Hit<'_, 'c> {
     #[inline]
     pub fn memo(&self, offset: usize) -> &AtomicU64 {
         assert!(!self.entry.is(SCATTERED) && offset + 8 <= self.body_len());
-        self.worker.cache.region.at(self.worker.cache.body_offset(self.block) + offset)
+        self.worker.cache.region.at(self.body_offset() + offset)
     }
 
     /// Keeps the entry until the request ends and gives the address of its body, if it is whole and the budget allows.
-    #[inline]
+    #[inline(always)]
     pub fn lend(&mut self) -> Option<*const u8> {
-        self.loan().or_else(|| {
+        if !self.place.is_loan() {
             let is_unusable = self.entry.is(SCATTERED) || (self.worker.cache.is_displaced && self.form().is_image());
-            (!is_unusable && self.worker.lend(self.block)).then(|| self.loan())?
-        })
+            self.place = (!is_unusable).then(|| self.worker.lend(self.block))??;
+        }
+        self.loan()
     }
 
     /// The address of the body, if it is lent already.
     #[inline(always)]
     pub fn loan(&self) -> Option<*const u8> {
-        let body = self.block.offset() + body_start(self.entry.key_len.load(Relaxed) as usize);
-        (self.worker.pins.sets[self.set].current_way != 0).then(|| self.worker.cache.lent_address(body))
+        self.place.is_loan().then(|| self.worker.cache.lent_address(self.body_offset()))
     }
 
     pub fn metadata(&mut self) -> Metadata {
-        self.worker.flush_hits(self.set);
+        self.worker.flush_hits(self.place);
         self.worker.cache.metadata(self.block)
     }
 

@@ -5,7 +5,7 @@
 
 use super::entry::{Entry, RETIRED};
 use super::heap::Block;
-use super::pins::{SETS, set_of};
+use super::pins::Place;
 use super::read::Hit;
 use super::worker::Worker;
 use std::slice;
@@ -20,13 +20,13 @@ pub struct Hints<'c>([Option<Hint<'c>>; HINTS]);
 struct Hint<'c> {
     address: usize,
     block: Block,
-    set: u8,
+    place: Place,
     entry: &'c Entry,
     key: *const u8,
 }
 
 #[inline(always)]
-fn place_of(key: &[u8]) -> usize {
+fn cell_of(key: &[u8]) -> usize {
     key.as_ptr().addr() / 8 % HINTS
 }
 
@@ -36,30 +36,34 @@ impl Hints<'_> {
     }
 }
 
-impl<'c> Worker<'c> {
+impl<'c> Hit<'_, 'c> {
+    /// Notes that this is the entry of `key`, and where it is pinned now.
     #[inline(always)]
-    pub(super) fn remember(&mut self, key: &[u8], block: Block, entry: &'c Entry, stored_key: &[u8]) {
-        let (address, set) = (key.as_ptr().addr(), set_of(block) as u8);
-        self.hints.0[place_of(key)] = Some(Hint { address, block, set, entry, key: stored_key.as_ptr() });
+    pub fn remember(&mut self, key: &[u8]) {
+        let Self { block, place, entry, .. } = *self;
+        let stored_key = self.worker.cache.region.base().wrapping_add(block.offset() + size_of::<Entry>());
+        let hint = Hint { address: key.as_ptr().addr(), block, place, entry, key: stored_key };
+        self.worker.hints.0[cell_of(key)] = Some(hint);
     }
+}
 
+impl<'c> Worker<'c> {
     /// Whether [`Worker::fetch_again`] has a chance.
     #[inline(always)]
     pub fn is_familiar(&self, key: &[u8]) -> bool {
-        self.hints.0[place_of(key)].as_ref().is_some_and(|hint| hint.address == key.as_ptr().addr())
+        self.hints.0[cell_of(key)].as_ref().is_some_and(|hint| hint.address == key.as_ptr().addr())
     }
 
-    /// The entry of `key`, expired or not, if it is pinned in way 0 from an earlier lookup.
+    /// The entry of `key`, expired or not, if it is pinned from an earlier lookup.
     #[inline(always)]
     pub(super) fn recall(&mut self, key: &[u8]) -> Option<Hit<'_, 'c>> {
-        let hint = self.hints.0[place_of(key)].as_ref()?;
-        let &Hint { block, entry, .. } = hint;
-        let set = usize::from(hint.set) % SETS;
-        if hint.address != key.as_ptr().addr() || self.pins.sets[set].current != Some(block) || entry.is(RETIRED) {
+        let hint = self.hints.0[cell_of(key)].as_ref()?;
+        let &Hint { block, place, entry, .. } = hint;
+        if hint.address != key.as_ptr().addr() || !self.pins.holds(place, block) || entry.is(RETIRED) {
             return None;
         }
         // SAFETY: the entry is pinned, and a key starts at the same place in whatever entry this block holds by now.
         let stored_key = unsafe { slice::from_raw_parts(hint.key, entry.key_len.load(Relaxed) as usize) };
-        crate::same_bytes(stored_key, key).then_some(Hit { worker: self, block, set, entry })
+        crate::same_bytes(stored_key, key).then_some(Hit { worker: self, block, place, entry })
     }
 }

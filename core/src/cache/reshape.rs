@@ -7,7 +7,7 @@ use super::allocate::{Draft, Shape};
 use super::entry::{Form, KEPT, body_start};
 use super::heap::{Block, Class, units_for};
 use super::index::CHAINS;
-use super::pins::{WAYS, set_of};
+use super::pins::{Place, WAYS};
 use super::read::Hit;
 use super::worker::Worker;
 use std::sync::atomic::Ordering::*;
@@ -22,7 +22,7 @@ impl Hit<'_, '_> {
     #[inline]
     pub fn may_expand(&self) -> bool {
         // Sets fill evenly, so a nearly full one means that the new entry would hardly find a pin either.
-        usize::from(self.worker.pins.sets[self.set].lent) < WAYS - 4 && !self.worker.cache.is_displaced
+        usize::from(self.worker.pins.lent[self.place.set()]) < WAYS - 4 && !self.worker.cache.is_displaced
     }
 
     /// Whether [`Worker::expand`] is worth calling to give this entry a body of `len` bytes.
@@ -87,9 +87,9 @@ impl<'c> Worker<'c> {
         self.try_draft(shape, len).or_else(|| self.clear_run(units).then(|| self.try_draft(shape, len))?)
     }
 
-    /// Links `draft` in place of the pinned entry `old`, with the same times and counts.
+    /// Links `draft` in place of the entry `old`, if that is still pinned, with the same times and counts.
     fn swap(&mut self, old: Block, draft: Draft) -> Option<()> {
-        self.flush_hits(set_of(old));
+        self.flush_hits(self.pins.find(old)?);
         // Not `garbage_cell`: disposing of garbage could unpin `old`.
         let garbage = self.slot.held.iter().find(|cell| cell.load(Relaxed) == 0)?;
         let (from, to) = (self.cache.entry(old), self.cache.entry(draft.block));
@@ -110,7 +110,13 @@ impl<'c> Worker<'c> {
     /// Before a store of `bytes`: compacts images instead of letting the cache fill up.
     #[inline]
     pub(super) fn compact_images(&mut self, bytes: usize) {
+        if let Some(headroom) = self.headroom.checked_sub(bytes) {
+            self.headroom = headroom;
+            return;
+        }
         let (cache, mut left) = (self.cache, bytes / 256 + 4);
+        // The totals lie on lines that every other writer changes, so a roomy cache is asked only now and then.
+        self.headroom = if self.has_room_to_spare(bytes) { cache.capacity() / 8 / cache.config.workers } else { 0 };
         // The reserve is what a compact copy is written into before its image is freed.
         while left > 0
             && cache.bytes(Class::Image) > self.allowance()
@@ -123,17 +129,16 @@ impl<'c> Worker<'c> {
 
     /// Compacts the coldest of the next few images, if it has been idle for `idle` ticks.
     fn compact_coldest(&mut self, idle: u16) -> Option<()> {
-        let (old, key) = self.pin_coldest_image(idle)?;
+        let (old, place, key) = self.pin_coldest_image(idle)?;
         let (cache, entry) = (self.cache, self.cache.entry(old));
         let mut compact = Vec::new();
-        let image = Hit { worker: self, block: old, set: set_of(old), entry };
+        let image = Hit { worker: self, block: old, place, entry };
         (cache.config.compact)(image.body()?, &mut compact);
         let (hash, word) = (entry.hash.load(Relaxed), compact.len() as u64);
         let shape = Shape { hash, key: &key, form: entry.form().compacted(), word, kept: entry.is(KEPT) };
         let swapped = self.try_draft(shape, compact.len()).and_then(|draft| {
             self.draft_body(draft, compact.len()).copy_from_slice(&compact);
-            let still_pinned = self.pins.sets[set_of(old)].current == Some(old);
-            let swapped = still_pinned.then(|| self.swap(old, draft)).flatten();
+            let swapped = self.swap(old, draft);
             self.close(draft);
             swapped
         });
@@ -141,7 +146,7 @@ impl<'c> Worker<'c> {
         swapped
     }
 
-    fn pin_coldest_image(&mut self, idle: u16) -> Option<(Block, Vec<u8>)> {
+    fn pin_coldest_image(&mut self, idle: u16) -> Option<(Block, Place, Vec<u8>)> {
         let (lines, tick) = (self.hot.lines.load(Acquire), self.tick());
         let (mut coldest, mut seen) = (None, 0);
         for _ in 0..lines.min(SEARCH_LINES) {
@@ -168,6 +173,6 @@ impl<'c> Worker<'c> {
         }
         let (_, block, view) = coldest?;
         // SAFETY: the key is read only once the entry is pinned.
-        self.pin_in(view, block).then(|| (block, unsafe { self.cache.key(block) }.to_vec()))
+        self.pin_in(view, block).map(|place| (block, place, unsafe { self.cache.key(block) }.to_vec()))
     }
 }

@@ -6,7 +6,6 @@
 use super::entry::Metadata;
 use super::heap::Block;
 use super::index::{CHAINS, line_of};
-use super::pins::set_of;
 use super::prefix::Summary;
 use super::worker::Worker;
 use std::sync::atomic::Ordering::*;
@@ -113,15 +112,13 @@ impl Worker<'_> {
         let (view, before) = (self.view(number, lines), out.len());
         let mut next = Block::load(&view.line.heads[chain]);
         while let Some(block) = next {
-            if !self.pin_in(view, block) {
-                break;
-            }
+            let Some(place) = self.pin_in(view, block) else { break };
             let entry = self.cache.entry(block);
             // SAFETY: the entry is pinned.
             let key = unsafe { self.cache.key(block) };
             let is_here = line_of(entry.hash.load(Relaxed), lines) == number;
             if key.starts_with(prefix) && !entry.is_expired(now) && is_here && self.owns(entry, key) {
-                self.flush_hits(set_of(block));
+                self.flush_hits(place);
                 out.push(key, self.cache.metadata(block));
             }
             next = entry.successor();
@@ -140,6 +137,7 @@ impl Worker<'_> {
     /// Appends the entries that were deleted while a request was using them.
     pub fn list_deleted(&mut self, out: &mut Listing) {
         self.impatiently(|worker| {
+            worker.dispose_garbage();
             worker.drain_limbo();
             let cache = worker.cache;
             for arena in cache.arenas() {

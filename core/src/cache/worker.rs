@@ -29,6 +29,8 @@ pub struct Worker<'c> {
     pub(super) claims: usize,
     /// Counts the chances to expand an array in a full cache, of which only some are taken.
     pub(super) chances: u32,
+    /// The bytes that it may store before it looks how full the cache is.
+    pub(super) headroom: usize,
     pub(super) pins: LocalPins,
     pub(super) hints: Hints<'c>,
     /// A seat's mutex belongs to a thread.
@@ -77,6 +79,7 @@ impl<'c> Worker<'c> {
             drafts: 0,
             claims: 0,
             chances: 0,
+            headroom: 0,
             pins: LocalPins::new(cache.capacity()),
             hints: Hints::new(),
             thread_bound: PhantomData,

@@ -6,7 +6,7 @@
 use super::allocate::Draft;
 use super::entry::{Entry, Form, Value, expiry};
 use super::growth::CROWDED;
-use super::index::{LineGuard, Link};
+use super::index::{LineGuard, Link, line_of};
 use super::read::Hit;
 use super::slot::Count;
 use super::worker::Worker;
@@ -58,12 +58,27 @@ impl<'c> Worker<'c> {
         }
         let hash = self.hash(key);
         if mode == Mode::Add || value.form.has_body() || !self.overwrite_scalar(hash, key, value, ttl, now) {
-            let draft = self.draft(hash, key, value, now).inspect_err(|_| self.slot.count(Count::Refused))?;
-            begin_life(self.cache.entry(draft.block), ttl, now);
-            self.link(draft, hash, key, mode, now)?;
+            self.store_anew(hash, key, value, ttl, mode, now)?;
         }
         self.slot.count(Count::Inserts);
         Ok(())
+    }
+
+    #[inline(never)]
+    fn store_anew(
+        &mut self,
+        hash: u32,
+        key: &[u8],
+        value: Value,
+        ttl: i64,
+        mode: Mode,
+        now: u32,
+    ) -> Result<(), StoreError> {
+        // A new key writes both halves of its line, which can arrive while its entry is being built.
+        self.cache.region.prefetch_item(self.line(line_of(hash, self.hot.lines.load(Acquire))));
+        let draft = self.draft(hash, key, value, now).inspect_err(|_| self.slot.count(Count::Refused))?;
+        begin_life(self.cache.entry(draft.block), ttl, now);
+        self.link(draft, hash, key, mode, now)
     }
 
     /// Stores in place where one word is all that a reader could tell has changed.
@@ -103,7 +118,7 @@ impl<'c> Worker<'c> {
             }
         }
         drop(guard);
-        self.close(draft);
+        self.close_sparing(draft);
         if crowded {
             self.grow();
         }
@@ -157,7 +172,9 @@ impl<'c> Worker<'c> {
 
     #[inline(never)]
     fn change_anew<T>(&mut self, key: &[u8], now: u32, change: impl Fn(&AtomicU64) -> Option<T>) -> Option<Option<T>> {
-        self.peek(key, now).map(|hit| hit.change(now, change))
+        let mut hit = self.peek(key, now)?;
+        hit.remember(key);
+        Some(hit.change(now, change))
     }
 
     /// Restarts a live entry's TTL from now.

@@ -24,6 +24,8 @@ shared_struct! {
         pub record_bytes: AtomicU64,
         pub string_bytes: AtomicU64,
         pub code_bytes: AtomicU64,
+        /// The huge pages' worth of code that have been promoted.
+        pub promoted: AtomicU32,
     }
 }
 

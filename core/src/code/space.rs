@@ -10,8 +10,9 @@
 
 use super::generation::GenerationHeader;
 use crate::flights::Flights;
+use crate::os::huge::{HUGE_PAGE, Promoter};
 use crate::os::mutex::RobustMutex;
-use crate::os::region::{Backing, PAGE, Region};
+use crate::os::region::{Backing, Region};
 use crate::roster::{MAX_WORKERS, Roster};
 use crate::shared_struct;
 use std::io;
@@ -33,6 +34,8 @@ pub struct Config {
     pub workers: usize,
     /// Keeps code read-only outside a [`Writer`](super::Writer).
     pub protect: bool,
+    /// Moves code and strings into huge pages as they grow.
+    pub huge_pages: bool,
 }
 
 #[derive(Clone, Copy)]
@@ -92,6 +95,7 @@ pub(super) struct Plan {
 
 pub struct CodeSpace {
     pub(super) region: Region,
+    pub(super) promoter: Promoter,
     pub config: Config,
     pub(super) plan: Plan,
     pub(super) hasher: ahash::RandomState,
@@ -108,20 +112,21 @@ impl CodeSpace {
         let key_buckets = config.max_keys.min(config.size / 256).next_power_of_two();
         let string_buckets = (config.strings_size / 128).next_power_of_two();
         let records = size_of::<GenerationHeader>() + (key_buckets * 4).next_multiple_of(8);
-        let protected = (records + (config.size / 4).min(1 << 30)).next_multiple_of(PAGE);
+        let protected = (records + (config.size / 4).min(1 << 30)).next_multiple_of(HUGE_PAGE);
         let strings = protected + (string_buckets * 4).next_multiple_of(8);
         let code = (protected + config.strings_size).max(strings).next_multiple_of(64);
-        let end = (code + config.size - config.strings_size).next_multiple_of(PAGE);
+        let end = (code + config.size - config.strings_size).next_multiple_of(HUGE_PAGE);
         let plan = Plan { key_buckets, records, protected, string_buckets, strings, code, end };
 
         let desks = size_of::<Header>() + Roster::size(config.workers);
-        let generations = (desks + config.workers * size_of::<Desk>()).next_multiple_of(PAGE);
+        let generations = (desks + config.workers * size_of::<Desk>()).next_multiple_of(HUGE_PAGE);
         // The sparse mapping would succeed at any size, and fail as SIGBUS later.
         drop(Region::reserved(config.size, &Backing::Anonymous)?);
         let region = Region::sparse(generations + PLACES * end)?;
         let seed = || getrandom::u64().map_err(|error| io::Error::other(error.to_string()));
         let hasher = ahash::RandomState::with_seeds(seed()?, seed()?, seed()?, seed()?);
-        let space = Self { region, config, plan, hasher, desks, generations };
+        let promoter = Promoter::new(config.huge_pages);
+        let space = Self { region, promoter, config, plan, hasher, desks, generations };
 
         let header = space.header();
         header.write_lock.init();

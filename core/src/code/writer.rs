@@ -6,6 +6,7 @@
 use super::generation::{Generation, StringLink};
 use super::space::{CodeSpace, PLACES};
 use crate::fault;
+use crate::os::huge::HUGE_PAGE;
 use std::ptr::NonNull;
 use std::sync::atomic::Ordering::*;
 use std::time::{Duration, Instant};
@@ -55,9 +56,24 @@ pub struct Writer<'s> {
 impl<'s> Generation<'s> {
     /// `None` if the lock's holder seems to be stopped.
     pub fn writer(self) -> Option<Writer<'s>> {
+        self.promote();
         let lock = WriteLock::take(self.space)?;
         self.space.set_writable(self.number as usize % PLACES, true);
         Some(Writer { generation: self, pending: 0, free: self.free_bytes(), _lock: lock })
+    }
+
+    /// Each time that the code has grown by a huge page: moves it, and the strings, into such pages.
+    fn promote(self) {
+        let (space, header) = (self.space, self.header());
+        let filled = header.code_bytes.load(Relaxed) as usize / HUGE_PAGE;
+        let before = header.promoted.fetch_max(filled as u32, Relaxed) as usize;
+        if before < filled {
+            let strings = space.plan.protected..space.plan.strings + header.string_bytes.load(Relaxed) as usize;
+            let code = space.plan.code + before * HUGE_PAGE..space.plan.code + filled * HUGE_PAGE + 1;
+            for part in [strings, code] {
+                space.promoter.promote(&space.region, self.start + part.start..self.start + part.end);
+            }
+        }
     }
 }
 

@@ -1,6 +1,7 @@
 //! The system calls under the crate, behind safe types.
 
 pub mod futex;
+pub mod huge;
 pub mod inotify;
 pub mod mutex;
 pub mod region;

@@ -1,5 +1,6 @@
 //! A mapping shared with forked children, and bounds-checked views of it.
 
+use super::huge::HUGE_PAGE;
 use std::os::unix::fs::MetadataExt;
 use std::sync::atomic::{AtomicI64, AtomicU8, AtomicU16, AtomicU32, AtomicU64};
 use std::{fs::File, io, os::fd::AsRawFd, ptr, ptr::NonNull, slice};
@@ -33,9 +34,6 @@ atomics_are_shared!(crate::protocol::Version, crate::protocol::Pin);
 
 // SAFETY: an array has no bytes but its elements'.
 unsafe impl<T: Shared, const N: usize> Shared for [T; N] {}
-
-/// A multiple of every page size that Linux uses on 64-bit machines.
-pub const PAGE: usize = 64 << 10;
 
 /// Where a segment's memory comes from.
 pub enum Backing {
@@ -91,7 +89,11 @@ impl Region {
     }
 
     fn map(len: usize, flags: i32, file: i32) -> io::Result<Self> {
-        Self::map_at(0, len, flags, file)
+        // Huge pages need an aligned address. This finds one that is free, and stays so while there is only one thread.
+        let (room, unbacked) = (len + HUGE_PAGE, libc::MAP_PRIVATE | libc::MAP_ANONYMOUS);
+        // SAFETY: a new mapping, which is gone again at the end of the statement.
+        let free = mapped(unsafe { libc::mmap(ptr::null_mut(), room, libc::PROT_NONE, unbacked, -1, 0) }, room)?.base();
+        Self::map_at(free.addr().next_multiple_of(HUGE_PAGE), len, flags, file)
     }
 
     fn map_at(address: usize, len: usize, flags: i32, file: i32) -> io::Result<Self> {
@@ -99,9 +101,22 @@ impl Region {
         // SAFETY: the address is only a hint, so the new mapping disturbs nothing.
         let region =
             mapped(unsafe { libc::mmap(ptr::without_provenance_mut(address), len, access, flags, file, 0) }, len)?;
-        // SAFETY: advice on our own mapping. Lookups over many keys are bound by TLB misses.
+        // SAFETY: advice on our own mapping.
         unsafe { libc::madvise(region.base().cast(), len, libc::MADV_HUGEPAGE) };
         Ok(region)
+    }
+
+    /// Moves a range into huge pages now. Its bytes stay as they are.
+    pub fn collapse(&self, offset: usize, len: usize) -> io::Result<()> {
+        // The libc crate has it for glibc alone.
+        const MADV_COLLAPSE: i32 = 25;
+        // SAFETY: advice on our own mapping.
+        nix::errno::Errno::result(unsafe { libc::madvise(self.range(offset, len).cast(), len, MADV_COLLAPSE) })?;
+        Ok(())
+    }
+
+    pub fn len(&self) -> usize {
+        self.len
     }
 
     pub fn omit_from_core_dumps(&self) {
@@ -145,7 +160,7 @@ impl Region {
 
     #[inline(always)]
     pub fn range(&self, offset: usize, len: usize) -> *mut u8 {
-        assert!(offset <= self.len && len <= self.len - offset, "offset outside the segment");
+        assert!(offset.checked_add(len).is_some_and(|end| end <= self.len), "offset outside the segment");
         self.base().wrapping_add(offset)
     }
 
@@ -171,6 +186,11 @@ impl Region {
         unsafe {
             std::arch::x86_64::_mm_prefetch::<{ std::arch::x86_64::_MM_HINT_T0 }>(_address.cast())
         };
+    }
+
+    #[inline(always)]
+    pub fn prefetch_item<T>(&self, item: &T) {
+        (0..size_of::<T>()).step_by(64).for_each(|line| self.prefetch(self.offset_of(item) + line));
     }
 
     #[inline]

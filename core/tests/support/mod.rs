@@ -16,6 +16,7 @@ pub fn config(size: usize) -> Config {
         idle_seconds: 0,
         keep_prefixes: vec![b"keep:".to_vec()],
         protect: false,
+        huge_pages: true,
         compact: |image, out| out.extend_from_slice(&image[..image.len() / GROWTH]),
     }
 }

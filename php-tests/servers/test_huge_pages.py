@@ -1,0 +1,51 @@
+"""Both caches move into transparent huge pages as they fill, and read the same afterwards."""
+
+import os
+import re
+from pathlib import Path
+
+import pytest
+from harness.php import HEARTH, php, write
+
+
+def choice(name):
+    path = Path("/sys/kernel/mm/transparent_hugepage") / name
+    return re.search(r"\[(.*)]", path.read_text())[1] if path.exists() else "never"
+
+
+KERNEL = tuple(map(int, re.findall(r"\d+", os.uname().release)[:2]))
+pytestmark = pytest.mark.skipif(
+    KERNEL < (6, 1) or choice("shmem_enabled") != "never" or {choice("enabled"), choice("defrag")} & {"never", "defer"},
+    reason="NOT RUN: this kernel gives shared memory huge pages either always or never",
+)
+
+REPORT = """
+    preg_match('/ShmemPmdMapped: *(\\d+)/', file_get_contents('/proc/self/smaps_rollup'), $match);
+    echo $match[1];
+"""
+VALUES = """
+    for ($i = 0; $i < $argv[1]; $i++) { apcu_store("k$i", str_repeat("$i,", 200)); }
+    for ($i = 0; $i < $argv[1]; $i++) { apcu_fetch("k$i") === str_repeat("$i,", 200) || exit(1); }
+"""
+
+
+def kilobytes(settings, code, argument):
+    return int(php([*HEARTH, *settings], "-r", code + REPORT, "--", str(argument)))
+
+
+def test_the_user_cache_takes_them_once_it_has_grown():
+    assert kilobytes([], VALUES, 10) == 0
+    assert kilobytes([], VALUES, 8000) >= 2048
+    assert kilobytes(["hearth.huge_pages=0"], VALUES, 8000) == 0
+
+
+def test_the_script_cache_takes_them_once_it_has_grown(tmp_path):
+    for number in range(60):
+        write(tmp_path / f"{number}.php", "<?php $sum = 0;" + "$sum += $step;" * 3000 + "return $sum;")
+    code = """
+        for ($step = 0; $step < 120; $step++) {
+            (require "$argv[1]/" . $step % 60 . '.php') === 3000 * $step || exit(1);
+        }
+    """
+    assert kilobytes(["opcache.enable_cli=1"], code, tmp_path) >= 2048
+    assert kilobytes(["opcache.enable_cli=1", "hearth.huge_pages=0"], code, tmp_path) == 0
