@@ -27,7 +27,7 @@ impl Cached {
         self.unit.path()
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn load(self, request: Request, replay_warnings: bool, keep_first_class: bool) -> OpArray {
         slots::provide(request.generation.slots());
         self.unit.load(replay_warnings, keep_first_class)

@@ -67,7 +67,7 @@ pub fn forget_moved_symlinks(name: &ZStr) {
 }
 
 /// A stale script is not invalidated here: a worker that cannot see the file would take it from those that can.
-#[inline]
+#[inline(never)]
 pub fn is_fresh(request: Request, name: &ZStr, key: &Key, cached: Cached) -> bool {
     if !name.bytes().starts_with(b"/") {
         // Where a relative name leads also depends on files that do not exist, which cannot be watched.

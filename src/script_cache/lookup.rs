@@ -13,19 +13,23 @@ use hearth_core::code::{Key, Script};
 use std::sync::atomic::Ordering::Relaxed;
 
 /// Lends the key for a name as it was written, unless it has to be resolved every time.
-#[inline]
+#[inline(always)]
 fn with_key<T>(name: &ZStr, body: impl FnOnce(&[u8]) -> Option<T>) -> Option<T> {
     match name.bytes() {
         absolute @ [b'/', ..] => body(absolute),
+        _ => relative_key(name)?.spend(|key| body(key.bytes())),
+    }
+}
+
+#[inline(never)]
+fn relative_key(name: &ZStr) -> Option<OwnedStr> {
+    match name.bytes() {
         url if url.contains(&b':') || url.contains(&0) => None,
         _ if !CANONICALIZE.is_on() => None,
-        relative if !USE_CWD.is_on() => body(relative),
-        relative => {
-            let key = environment::with_search_path(|[directory, include_path, script]| {
-                OwnedStr::concat(&[relative, b"\0", directory, b"\0", include_path, b"\0", script])
-            });
-            key?.spend(|key| body(key.bytes()))
-        }
+        _ if !USE_CWD.is_on() => Some(name.share()),
+        relative => environment::with_search_path(|[directory, include_path, script]| {
+            OwnedStr::concat(&[relative, b"\0", directory, b"\0", include_path, b"\0", script])
+        }),
     }
 }
 
@@ -36,13 +40,13 @@ pub fn by_name(request: Request, name: &ZStr) -> Option<Cached> {
     check(request, name, key, cached)
 }
 
-#[inline]
+#[inline(always)]
 pub fn unchecked(request: Request, name: &ZStr) -> Option<(&'static Key, Cached)> {
     let (key, script) = with_key(name, |key| request.generation.find(key, request.variant()))?;
     Some((key, Cached::new(request, script)?)).filter(|_| !environment::files_are_wrapped())
 }
 
-#[inline]
+#[inline(always)]
 pub fn check(request: Request, name: &ZStr, key: &Key, cached: Cached) -> Option<Cached> {
     let holds = match freshness::is_due(request, key) {
         true => freshness::is_fresh(request, name, key, cached),
@@ -74,13 +78,14 @@ pub fn entry_script(request: Request, name: &ZStr) -> Option<Cached> {
 }
 
 /// Makes the checks that opening the file would have made. The engine repeats one that fails, and reports it.
-#[inline]
+#[inline(always)]
 fn allowed(cached: Cached) -> Option<Cached> {
     let is_readable = !VALIDATE_PERMISSION.is_on() || cached.path().c_str().is_some_and(environment::is_readable);
     let is_allowed = environment::with_open_basedir(|basedir| basedir.is_empty() || is_within(basedir, cached));
     (is_readable && is_allowed && is_sound(cached)).then_some(cached)
 }
 
+#[inline(never)]
 fn is_within(basedir: &[u8], cached: Cached) -> bool {
     let (restriction, memo) = (digest(basedir), &cached.script.allowed_under);
     memo.load(Relaxed) == restriction || {

@@ -9,8 +9,10 @@ use std::ptr;
 use std::sync::atomic::{AtomicU32, Ordering::Relaxed};
 
 const LINE: usize = 64;
+/// The largest that a processor scales an index by for free. It reaches the first 32 GB of a generation.
+const UNIT: usize = 8;
 
-/// Cache lines, counted from the start of the generation. The first names the script, and 0 ends the list.
+/// Addresses, in units from the start of the generation. The first names the script.
 pub type Ahead = [AtomicU32; 28];
 
 /// The cache lines that a value lies on.
@@ -23,7 +25,7 @@ impl Generation<'_> {
     #[inline]
     fn line_at(self, address: usize) -> Option<u32> {
         let offset = address.wrapping_sub(self.address(0, 0).addr());
-        (offset < self.space.plan.end).then_some((offset / LINE) as u32)
+        (offset < self.space.plan.end).then_some((offset / LINE * (LINE / UNIT)) as u32)
     }
 
     /// Notes that `script` came after `previous`. `code` gives the addresses that loading it reads.
@@ -38,8 +40,10 @@ impl Generation<'_> {
 
     #[inline]
     pub fn prefetch_after(self, script: &Script) {
-        for line in script.ahead.iter().map(|cell| cell.load(Relaxed)).take_while(|&line| line != 0) {
-            self.space.region.prefetch(self.start + line as usize * LINE);
-        }
+        // Unused cells name the header, which is at hand. That is cheaper than a branch for each.
+        script
+            .ahead
+            .iter()
+            .for_each(|cell| self.space.region.prefetch(self.start + cell.load(Relaxed) as usize * UNIT));
     }
 }

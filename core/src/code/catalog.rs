@@ -103,7 +103,7 @@ pub struct NewScript<'n> {
 }
 
 impl<'s> Generation<'s> {
-    #[inline]
+    #[inline(always)]
     fn bucket(self, name: &[u8]) -> (u32, &'s AtomicU32) {
         let mut hasher = self.space.hasher.build_hasher();
         hasher.write(name);

@@ -48,7 +48,7 @@ impl LocalUnit {
 
 impl Unit {
     /// Loads a shared unit. Its generation's slots must have been provided.
-    #[inline]
+    #[inline(always)]
     pub fn load(&self, replay_warnings: bool, keep_first_class: bool) -> OpArray {
         // SAFETY: a request is running, and the unit lasts as long. The engine copies the names that it keeps.
         unsafe {
@@ -93,8 +93,8 @@ impl Unit {
         // SAFETY: the unit's tables hold functions and classes under string keys, and outlive the request's tables or
         // hand their contents over. The engine writes to the main op array and frees it, so it gets a copy.
         unsafe {
-            for (key, function) in declarations(&self.script.function_table) {
-                declare_function(key, function);
+            if self.script.function_table.nNumUsed > 0 {
+                declarations(&self.script.function_table).for_each(|(key, function)| declare_function(key, function));
             }
             for (key, class) in declarations(&self.script.class_table) {
                 declare_class(key, class, keep_first_class);
@@ -116,8 +116,11 @@ impl Unit {
         // SAFETY: the main op array's flags make the engine free its cache, and the offsets lie within that.
         unsafe {
             let compiler = &raw mut sys::compiler_globals;
-            let cache = sys::_ecalloc(1, (*main).cache_size as usize);
-            (*main).run_time_cache__ptr = cache.cast();
+            // An instruction passes over a class that is no longer waiting, unless other code has loaded the file again.
+            if !self.only_declares {
+                (*main).run_time_cache__ptr = sys::_ecalloc(1, (*main).cache_size as usize).cast();
+            }
+            let (cache, mut bound) = ((*main).run_time_cache__ptr, 0);
             // Errors are then reported at this file, and nothing is autoloaded.
             let outer = ((*compiler).in_compilation, (*compiler).compiled_filename);
             ((*compiler).in_compilation, (*compiler).compiled_filename) = (true, (*main).filename);
@@ -133,11 +136,17 @@ impl Unit {
                 };
                 let Some(parent) = parent else { continue };
                 let class = sys::zend_try_early_bind(class, parent, name, waiting.as_ptr());
-                if let Some(offset) = binding.cache_offset {
+                bound += u32::from(!class.is_null());
+                if let Some(offset) = binding.cache_offset.filter(|_| !cache.is_null()) {
                     cache.byte_add(offset as usize).cast::<*mut sys::zend_class_entry>().write(class);
                 }
             }
             ((*compiler).in_compilation, (*compiler).compiled_filename) = outer;
+            // With nothing left but its return, the engine builds neither a frame nor a symbol table for the file.
+            // Counted code has to keep its start, by which it is freed.
+            if self.only_declares && bound == self.binding_count && (*main).refcount.is_null() {
+                ((*main).opcodes, (*main).last) = ((*main).opcodes.add((*main).last as usize - 1), 1);
+            }
         }
     }
 }

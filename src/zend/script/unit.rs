@@ -42,6 +42,8 @@ impl Warnings {
 pub struct Unit {
     /// A bit for each of [`AUTO_GLOBALS`] that it mentions.
     pub auto_globals: u8,
+    /// Whether its main code does nothing but declare its bindings, and then return a constant.
+    pub only_declares: bool,
     pub binding_count: u32,
     pub bindings: *mut Binding,
     pub halt_offset: Option<i64>,
@@ -171,6 +173,14 @@ impl LocalUnit {
                     binding.cache_offset = Some(offset);
                 }
             }
+            let main = &self.0.script.main_op_array;
+            self.0.only_declares =
+                elements(main.opcodes, main.last as usize).split_last().is_some_and(|(last, rest)| {
+                    (last.opcode.into(), last.op1_type.into()) == (sys::ZEND_RETURN, sys::IS_CONST)
+                        && rest
+                            .iter()
+                            .all(|instruction| u32::from(instruction.opcode) == sys::ZEND_DECLARE_CLASS_DELAYED)
+                });
         }
     }
 
