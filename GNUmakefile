@@ -5,8 +5,8 @@ TOOLS := target/tools/bin
 PYTHON := PYTHONPATH=scripts PYTHONDONTWRITEBYTECODE=1 python3
 PYTEST := PYTHONDONTWRITEBYTECODE=1 $(TOOLS)/pytest
 
-.PHONY: build run test lint test-core test-php test-servers test-yourls test-php84 test-version
-.PHONY: bench conformance soak fuzz help
+.PHONY: build run test lint test-core test-php test-servers test-yourls test-php84 test-php85
+.PHONY: test-version test-phpt bench conformance soak fuzz help
 
 build: ## Build target/release/libhearth.so
 	@scripts/setup.sh build
@@ -57,10 +57,18 @@ test-php84: ## Test on PHP 8.4, in a Debian trixie root under target/ (needs roo
 	@scripts/setup.sh root
 	scripts/root.sh trixie target/roots/trixie sh -c 'scripts/setup.sh build && make test-version'
 
+test-php85: ## Test on PHP 8.5, and the user cache on 8.6, in a Debian sid root under target/ (needs root or sudo)
+	@scripts/setup.sh root
+	scripts/root.sh sid target/roots/sid sh -c 'scripts/setup.sh experimental && \
+		make test-version PHP_CONFIG=php-config8.5 && make test-phpt PHP_CONFIG=php-config8.6'
+
+test-phpt: build ## Run the .phpt tests that suit the PHP of PHP_CONFIG, and install no server
+	@$(PYTHON) scripts/phpt.py
+
 # What depends on the version of PHP.
 test-version: build
 	@scripts/setup.sh version conformance
-	@$(PYTHON) scripts/phpt.py
+	@$(MAKE) --no-print-directory test-phpt
 	$(PYTHON) -m pytest php-tests/servers/test_applications.py -k 'same_as_without and mediawiki'
 	$(PYTHON) -m pytest php-tests/servers/test_pools.py php-tests/servers/test_opcache_beside.py
 	@$(PYTHON) scripts/conformance.py engine-twice || [ $$? = 77 ]

@@ -5,12 +5,17 @@ use std::{env, path::PathBuf, process::Command};
 const SHIM: &str = "src/zend/shim";
 
 /// The versions whose compiled scripts the copier has been tested on. On any other the script cache stays off.
-const TESTED_SCRIPT_LAYOUTS: &[u32] = &[802, 804];
-/// Before this one, a list's elements were not plain values, as the user cache lays them out.
-const OLDEST: u32 = 802;
+const TESTED_SCRIPT_LAYOUTS: &[u32] = &[802, 804, 805];
+/// The oldest that ext-php-rs supports.
+const OLDEST: u32 = 801;
 
 /// The `cfg` flags, each with the first version that has it.
 const CAPABILITIES: &[(&str, u32)] = &[
+    ("lists_without_buckets", 802),
+    ("declaration_observers", 802),
+    ("early_binding_api", 802),
+    ("array_access_table", 802),
+    ("enums_named_in_errors", 802),
     ("typed_constants", 803),
     ("delayed_parentless_classes", 803),
     ("property_hooks", 804),
@@ -21,6 +26,13 @@ const CAPABILITIES: &[(&str, u32)] = &[
     ("pcre_flags_always_apply", 804),
     ("jit_blacklist", 804),
     ("jit_disabled_by_default", 804),
+    ("callables_in_constants", 805),
+    ("attributes_on_constants", 805),
+    ("delayed_attribute_errors", 805),
+    ("delayed_diagnostics", 805),
+    ("plain_stream_names", 806),
+    ("diagnostics_buffer", 806),
+    ("counted_core_settings", 806),
 ];
 
 fn php_config(option: &str) -> String {
@@ -33,7 +45,7 @@ fn php_config(option: &str) -> String {
 
 fn declare_capabilities() {
     let version = php_config("--vernum").parse::<u32>().expect("php-config gives a version number") / 100;
-    assert!(version >= OLDEST, "Hearth needs PHP 8.2 or later");
+    assert!(version >= OLDEST, "Hearth needs PHP 8.1 or later");
     let flags = CAPABILITIES.iter().map(|&(name, since)| (name, version >= since));
     for (name, is_set) in flags.chain([("tested_script_layout", TESTED_SCRIPT_LAYOUTS.contains(&version))]) {
         println!("cargo::rustc-check-cfg=cfg({name})");

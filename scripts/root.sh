@@ -32,6 +32,7 @@ if [[ ! -e $root/etc/hearth-root ]]; then
     unshare --mount debootstrap --variant=minbase "$suite" "$root" "$mirror"
     # The root reaches the mirror as this machine does, and its packages start no services.
     apt-config dump | sed -En '/^Acquire::(Check-|https?::Proxy)/p' >"$root/etc/apt/apt.conf.d/50host"
+    [[ $suite != sid ]] || echo "deb $mirror experimental main" >>"$root/etc/apt/sources.list"
     printf '#!/bin/sh\nexit 101\n' >"$root/usr/sbin/policy-rc.d"
     chmod +x "$root/usr/sbin/policy-rc.d"
     echo force-unsafe-io >"$root/etc/dpkg/dpkg.cfg.d/unsafe-io"

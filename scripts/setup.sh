@@ -23,10 +23,12 @@ for job in "$@"; do
     root) packages+=(debootstrap debian-archive-keyring) ;;
     # What `make test-version` needs, a small part of `test`.
     version) packages+=(php-{fpm,cgi,apcu,igbinary,mbstring,xml,intl,sqlite3,mysql} mediawiki python3-pytest) ;;
+    # In a sid root, from Debian's experimental suite.
+    experimental) packages+=(php8.5-{cli,dev,fpm,cgi,mbstring,xml,intl,sqlite3,mysql} php8.6-{cli,dev}) ;;
     bench) packages+=(wrk) ;;
     conformance) packages+=(dpkg-dev) ;;
     soak) packages+=(valgrind) ;;
-    package) packages+=(dpkg-dev binutils) ;;
+    package) packages+=(dpkg-dev binutils help2man) ;;
     install) packages+=(git autoconf debootstrap debian-archive-keyring) ;;
     *)
         echo "setup.sh: no such job: $job" >&2

@@ -13,8 +13,8 @@ show($item['type'], $item['inode'] === fileinode($a), $item['md5'] === md5_file(
 $files = new APCIterator('file', '/b\.php$/', APC_ITER_TYPE | APC_ITER_MD5);
 show(iterator_to_array($files) === [$b => ['type' => 'file', 'md5' => md5_file($b)]], $files->getTotalCount(), apc_delete_file($files), opcache_is_script_cached($b));
 show(apc_delete_file($a), apc_delete_file($a), apc_delete_file([$a]) === [$a], include $a, apc_clear_cache('opcode'), apc_cache_info()['num_entries']);
-echo php(['hearth.script_cache=off'], "show(apc_compile_file('$a'), apc_delete_file('$a'), apc_clear_cache(), apc_cache_info()['cache_list']);");
-echo php(['zend_extension=opcache'], "show(apc_compile_file('$a'), opcache_is_script_cached('$a'), apc_delete_file('$a'));");
+echo php(['hearth.script_cache=off', 'opcache.enable=0'], "show(apc_compile_file('$a'), apc_delete_file('$a'), apc_clear_cache(), apc_cache_info()['cache_list']);");
+echo php([PHP_VERSION_ID < 80500 ? 'zend_extension=opcache' : 'hearth.script_cache=auto'], "show(apc_compile_file('$a'), opcache_is_script_cached('$a'), apc_delete_file('$a'));");
 --EXPECT--
 true [-1] 1 true 3
 "file" true true 1.0 4

@@ -10,7 +10,7 @@ import pytest
 
 from harness import sites
 from harness.fpm import fpm
-from harness.php import APCU, HEARTH, command, extensions, php, write
+from harness.php import APCU, HEARTH, command, extensions, is_installed, php, write
 
 PROTECTED = [*HEARTH, "opcache.protect_memory=1", "hearth.protect_values=1"]
 CLI = [*PROTECTED, "opcache.enable_cli=1", "opcache.file_update_protection=0"]
@@ -28,7 +28,7 @@ def stable(page):
 @pytest.mark.parametrize("install", [sites.mediawiki, sites.wordpress])
 def test_pages_are_the_same_as_without_a_script_cache(install):
     with install() as site:
-        with fpm([*sites.EXTENSIONS, *APCU]) as plain:
+        with fpm([*sites.EXTENSIONS, *(APCU if is_installed("apcu") else HEARTH), "opcache.enable=0"]) as plain:
             site.visit(plain)
             expected = stable(site.visit(plain))
         with fpm([*sites.EXTENSIONS, *PROTECTED], workers=3) as server:

@@ -3,8 +3,9 @@
 import pytest
 
 from harness.fpm import fpm
-from harness.php import APCU, HEARTH, OPCACHE, php, write
+from harness.php import APCU, HAS_OWN_OPCACHE, HEARTH, OPCACHE, php, write
 
+WITHOUT_OPCACHE = pytest.mark.skipif(HAS_OWN_OPCACHE, reason="NOT RUN: this PHP has OPcache built in")
 STATE = """return [
     hearth_status()['script_cache']['state'], ini_get('opcache.enable'),
     hearth_status()['script_cache']['hits'] ?? null,
@@ -15,9 +16,9 @@ STATE = """return [
 @pytest.mark.parametrize(
     ("caches", "mode", "expected"),
     [
-        (HEARTH, "auto", ["enabled", "1", 2, 2]),
-        (HEARTH, "on", ["enabled", "1", 2, 2]),
-        (HEARTH, "off", ["disabled", False, None, "absent"]),
+        pytest.param(HEARTH, "auto", ["enabled", "1", 2, 2], marks=WITHOUT_OPCACHE),
+        pytest.param(HEARTH, "on", ["enabled", "1", 2, 2], marks=WITHOUT_OPCACHE),
+        pytest.param(HEARTH, "off", ["disabled", False, None, "absent"], marks=WITHOUT_OPCACHE),
         *(
             (caches, mode, expected)
             for caches in (HEARTH + OPCACHE, OPCACHE + HEARTH)
@@ -27,7 +28,7 @@ STATE = """return [
                 "off": ["left to OPcache", "1", None, 2],
             }.items()
         ),
-        ([*HEARTH, "opcache.enable=0"], "auto", ["disabled", "0", None, None]),
+        pytest.param([*HEARTH, "opcache.enable=0"], "auto", ["disabled", "0", None, None], marks=WITHOUT_OPCACHE),
         ([*OPCACHE, *HEARTH, "opcache.enable=0"], "on", ["disabled", "0", None, None]),
     ],
 )
@@ -46,10 +47,15 @@ def test_settings_reach_hearth_through_the_stock_module(tmp_path):
     with fpm(settings, pools={"www": [], "off": ["php_admin_flag[opcache.enable]=off"]}) as server:
         assert server.run("return hearth_status()['script_cache']['total_bytes'];") == 64 << 20
         assert server.run("return opcache_get_status()['opcache_enabled'];", pool="off") is False
+        directives = server.run("return opcache_get_configuration()['directives'];")
+        assert set(server.run("return array_keys(ini_get_all('zend opcache'));")) <= set(directives)
+        assert (directives["opcache.jit_max_loop_unrolls"], directives["opcache.jit_prof_threshold"]) == (8, 0.005)
 
 
 @pytest.mark.parametrize(("module", "stock"), [("apcu", APCU), ("Zend OPcache", OPCACHE)])
 def test_reflection_shows_the_stock_signatures(module, stock):
+    if HAS_OWN_OPCACHE:
+        pytest.skip("NOT RUN: Debian has no APCu for this PHP, and its OPcache is built in")
     code = f"""
         $extension = new ReflectionExtension('{module}');
         $methods = array_map(fn ($class) => $class->getMethods(), array_values($extension->getClasses()));

@@ -31,7 +31,7 @@ def test_each_pool_gets_code_compiled_under_its_own_settings(tmp_path):
         "disabled": ["php_admin_value[disable_functions]=exec"],
         "tags": ["php_admin_flag[short_open_tag]=off"],
     }
-    with fpm([], pools=pools) as plain, fpm(SETTINGS, pools=pools) as server:
+    with fpm(["opcache.enable=0"], pools=pools) as plain, fpm(SETTINGS, pools=pools) as server:
         expected = [plain.get(script, pool=pool) for pool in pools]
         assert [server.get(script, pool=pool) for pool in [*pools, *pools]] == expected * 2
         assert len(set(expected)) == len(pools)

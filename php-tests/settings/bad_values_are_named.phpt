@@ -27,7 +27,7 @@ true true
 Warning: Hearth: apc.enabled must be On or Off, not "maybe". Using "1"
 true true
 Warning: Hearth: hearth.script_cache must be one of auto, on, off, not "sometimes". Using "auto"
-true true
+true %s
 Warning: Hearth: opcache.max_wasted_percentage must be a whole number from 1 to 50, not "80". Using "5"
 true true
 Warning: Hearth: the script cache runs without the JIT (opcache.jit%S). Remove the setting, or load OPcache and set hearth.script_cache=off

@@ -18,13 +18,20 @@ VERSION = ".".join(php_config("--version").split(".")[:2])
 PHP = os.environ.get("PHP") or php_config("--php-binary")
 LIBRARY = Path(os.environ.get("HEARTH_SO", ROOT / "target/release/libhearth.so"))
 
-HEARTH = [f"extension={LIBRARY}"]
+BUILT_IN = subprocess.check_output([PHP, "-n", "-m"], text=True).lower().splitlines()
+HAS_OWN_OPCACHE = "zend opcache" in BUILT_IN
+
+HEARTH = [f"extension={LIBRARY}", *(["hearth.script_cache=on"] if HAS_OWN_OPCACHE else [])]
 APCU = ["extension=apcu"]
-OPCACHE = ["zend_extension=opcache"]
+OPCACHE = [] if HAS_OWN_OPCACHE else ["zend_extension=opcache"]
 
 
 def extensions(names: str) -> list[str]:
-    return [f"extension={name}" for name in names.split()]
+    return [f"extension={name}" for name in names.split() if name not in BUILT_IN]
+
+
+def is_installed(extension: str) -> bool:
+    return extension in BUILT_IN or Path(php_config("--extension-dir"), f"{extension}.so").exists()
 
 
 def flags(settings: Iterable[str]) -> list[str]:

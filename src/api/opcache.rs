@@ -201,6 +201,15 @@ fn configuration() -> Zval {
         };
         directives.add(setting.name(), value);
     }
+    // The stock module's other settings, such as those that tune its JIT.
+    for name in ini::registered_names().filter(|name| name.bytes().starts_with(b"opcache.")) {
+        let is_ours = settings::OF_OPCACHE.iter().any(|setting| setting.name().as_bytes() == name.bytes());
+        let typed = |value: &[u8]| {
+            let text = str::from_utf8(value).unwrap_or_default();
+            text.parse::<i64>().map(Zval::from).or(text.parse::<f64>().map(Zval::from)).unwrap_or_else(|_| value.into())
+        };
+        name.c_str().filter(|_| !is_ours).inspect(|text| directives.set(name, ini::with_value(text, typed)));
+    }
     let version =
         ArrayBuilder::new().with("version", Opcache::VERSION.to_bytes()).with("opcache_product_name", "Zend OPcache");
     let blacklist =

@@ -99,6 +99,7 @@ pub fn compile(name: &ZStr) -> Result<bool, ()> {
                 state::count(Count::Misses);
                 candidate.store_for_later(&unit);
             }
+            unit.raise_delayed();
             unit.destroy();
             true
         })

@@ -8,7 +8,7 @@ use super::state::{self, Request};
 use super::{filters, freshness, lookup, store};
 use crate::settings::DUPS_FIX;
 use crate::zend::script::hooks::{self, Hooks};
-use crate::zend::script::{FileHandle, OpArray, environment};
+use crate::zend::script::{FileHandle, OpArray, environment, slots};
 use crate::zend::{LocalCell, OwnedStr, ZStr};
 use hearth_core::clock::unix_now;
 use hearth_core::code::Count;
@@ -131,6 +131,10 @@ impl Hooks for ScriptHooks {
             return Some(serve(request, cached));
         }
         store::compile(request, handle)
+    }
+
+    fn before_private_slots() {
+        state::request().inspect(|request| slots::make_way(request.generation.most_slots()));
     }
 
     #[inline]

@@ -165,9 +165,11 @@ unsafe extern "C" fn add(
             }
         }
     };
-    // The engine frees what it recorded after linking, but not after binding early.
-    // SAFETY: they have been raised already, and copied if need be.
-    unsafe { sys::zend_free_recorded_errors() };
+    // An engine that raises them at once frees what it recorded after linking, but not after binding early.
+    if !cfg!(delayed_diagnostics) {
+        // SAFETY: they have been raised already, and copied if need be.
+        unsafe { sys::zend_free_recorded_errors() };
+    }
     slots::provide(request.generation.slots());
     result.unwrap_or_else(|failure| {
         if let Failure::Full(full) = failure {

@@ -160,6 +160,7 @@ fn is_compatible(modules: u32) -> bool {
 pub fn end_request() {
     if REQUEST.replace(None).is_some() {
         super::include::forget_pending();
+        slots::end_request();
         with_tenant(|tenant| tenant.leave(unix_now()));
     }
 }

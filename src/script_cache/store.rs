@@ -7,7 +7,7 @@ use super::log::{self, Level};
 use super::state::{self, Request};
 use super::{exclusions, freshness, include, lookup};
 use crate::settings::*;
-use crate::zend::script::{CompileOptions, FileHandle, LocalUnit, OpArray, Unit, hooks};
+use crate::zend::script::{CompileOptions, FileHandle, LocalUnit, OpArray, Unit, Warnings, hooks};
 use crate::zend::{ZStr, bailout};
 use hearth_core::clock::unix_now;
 use hearth_core::code::{Claim, Count, Description, Full, Generation, NewScript, Script};
@@ -95,7 +95,8 @@ impl<'h> Candidate<'h> {
         if let Some(theirs) = self.find(generation, true) {
             return Some(theirs);
         }
-        let copied = copy::unit(&mut writer, unit, SAVE_COMMENTS.is_on());
+        let warnings = if RECORD_WARNINGS.is_on() { unit.warnings } else { Warnings::NONE };
+        let copied = copy::unit(&mut writer, &Unit { warnings, ..*unit }, SAVE_COMMENTS.is_on());
         let result = copied.and_then(|copy| Ok((writer.publish(new(Some(copy.code)))?, copy.strings_are_full)));
         writer.roll_back();
         let is_hopeless = match result {
@@ -205,6 +206,7 @@ pub fn compile(request: Request, handle: &FileHandle) -> Option<OpArray> {
     state::with_tenant(|tenant| tenant.release(claim));
 
     let (unit, script) = compiled.unwrap_or_else(|bailout| bailout.resume())?;
+    unit.raise_delayed();
     Some(match script.and_then(|script| Cached::new(request, script)) {
         Some(cached) => {
             unit.destroy();

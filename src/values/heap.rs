@@ -128,7 +128,7 @@ impl Build for Heap {
     fn push(&mut self, &mut array: &mut Self::Array, value: Zval) {
         // SAFETY: exactly the elements that there is room for are added.
         unsafe {
-            value.move_to((*array).__bindgen_anon_1.arPacked.add((*array).nNumUsed as usize));
+            array::fill_element(*array::data_field(array), (*array).nNumUsed, value);
             (*array).nNumUsed += 1;
         }
     }
@@ -144,14 +144,7 @@ impl Build for Heap {
                     (index as u64, ptr::null_mut())
                 }
             };
-            array::link_bucket(
-                (*array).__bindgen_anon_1.arData,
-                (*array).nTableMask,
-                (*array).nNumUsed,
-                hash,
-                key,
-                value,
-            );
+            array::link_bucket(*array::data_field(array), (*array).nTableMask, (*array).nNumUsed, hash, key, value);
             (*array).nNumUsed += 1;
         }
     }

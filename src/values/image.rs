@@ -14,7 +14,8 @@ const NO_BUCKET: u8 = 0xff;
 /// Differs between engines that could not read each other's images and strings.
 pub const LAYOUT: u64 = (size_of::<sys::zend_array>() | size_of::<sys::Bucket>() << 8 | string::HEADER << 16) as u64
     ^ (array::IMMUTABLE as u64) << 24
-    ^ (string::INTERNED as u64) << 44;
+    ^ (string::INTERNED as u64) << 44
+    ^ ((array::LIST_STRIDE - size_of::<sys::zval>()) as u64) << 56;
 
 fn slots(is_list: bool, count: u32) -> usize {
     if is_list || count == 0 { 2 } else { (count as usize).next_power_of_two().max(MIN_SLOTS as usize) }
@@ -23,7 +24,7 @@ fn slots(is_list: bool, count: u32) -> usize {
 /// An array's own bytes in an image. Only the elements in use are there: the engine copies it before adding any.
 #[inline]
 pub fn array_size(is_list: bool, count: u32) -> usize {
-    let element = if is_list { size_of::<sys::zval>() } else { size_of::<sys::Bucket>() };
+    let element = if is_list { array::LIST_STRIDE } else { size_of::<sys::Bucket>() };
     size_of::<sys::zend_array>() + slots(is_list, count) * size_of::<u32>() + count as usize * element
 }
 
@@ -124,14 +125,14 @@ impl Build for Builder {
             (table.nTableMask, table.nTableSize) = ((slots as u32).wrapping_neg(), capacity);
             (table.nNumUsed, table.nNumOfElements) = (count, count);
             table.nNextFreeElement = if is_list { count.into() } else { i64::MIN };
-            table.__bindgen_anon_1.arData = self.lent(data);
+            *array::data_field(table) = self.lent(data);
             Some(Table { array, data, len: 0 })
         }
     }
 
     fn push(&mut self, table: &mut Table, value: Zval) {
         // SAFETY: the reader adds exactly the elements that there is room for.
-        unsafe { table.data.cast::<Zval>().add(table.len as usize).write(value) };
+        unsafe { array::fill_element(table.data, table.len, value) };
         table.len += 1;
     }
 

@@ -1,6 +1,6 @@
 //! Reading an image in a process that sees the segment at another address than the one who made it.
 
-use crate::zend::{ZArray, sys};
+use crate::zend::{ZArray, array, sys};
 
 /// An image whose pointers hold in this process: the one in the segment, or else a corrected copy.
 pub enum Image<'b> {
@@ -14,9 +14,9 @@ impl<'b> Image<'b> {
     pub unsafe fn new(body: &'b [u8]) -> Self {
         // SAFETY: an image starts with its root, which its hash slots and then its elements follow.
         let made_at = unsafe {
-            let root = &*body.as_ptr().cast::<sys::zend_array>();
-            let slots = root.nTableMask.wrapping_neg() as usize * size_of::<u32>();
-            root.__bindgen_anon_1.arData.addr().wrapping_sub(slots + size_of::<sys::zend_array>())
+            let root = body.as_ptr().cast::<sys::zend_array>().cast_mut();
+            let slots = (*root).nTableMask.wrapping_neg() as usize * size_of::<u32>();
+            (*array::data_field(root)).addr().wrapping_sub(slots + size_of::<sys::zend_array>())
         };
         if made_at == body.as_ptr().addr() {
             return Self::InPlace(body);
@@ -48,10 +48,11 @@ unsafe fn relocate(start: *mut u8, made_at: usize) {
     while let Some(array) = arrays.pop() {
         // SAFETY: the caller's promise. Arrays form a tree, so each pointer is met once.
         unsafe {
-            let data = moved(&mut (*array).__bindgen_anon_1.arData, start, made_at);
+            let data = moved(&mut *array::data_field(array), start, made_at);
             let is_list = (*array).u.flags & sys::HASH_FLAG_PACKED != 0;
             for index in 0..(*array).nNumUsed as usize {
-                let value = if is_list { data.cast::<sys::zval>().add(index) } else { &raw mut (*data.add(index)).val };
+                let stride = if is_list { array::LIST_STRIDE } else { size_of::<sys::Bucket>() };
+                let value = data.byte_add(index * stride).cast::<sys::zval>();
                 if !is_list && !(*data.add(index)).key.is_null() {
                     moved(&mut (*data.add(index)).key, start, made_at);
                 }

@@ -2,13 +2,27 @@
 
 use super::{ZStr, Zval, sys};
 use hearth_core::compact::Key;
-use std::cell::UnsafeCell;
+use std::{cell::UnsafeCell, mem::offset_of};
 
 /// The type word of a value that holds a counted array.
 pub const COUNTED_ARRAY: u32 =
     sys::IS_ARRAY | (sys::IS_TYPE_REFCOUNTED | sys::IS_TYPE_COLLECTABLE) << sys::Z_TYPE_FLAGS_SHIFT;
 /// The type word of an array that the engine copies before any change.
 pub const IMMUTABLE: u32 = sys::IS_ARRAY | sys::IS_ARRAY_IMMUTABLE | sys::GC_NOT_COLLECTABLE;
+
+/// The size of an element of a packed array.
+pub const LIST_STRIDE: usize =
+    if cfg!(lists_without_buckets) { size_of::<sys::zval>() } else { size_of::<sys::Bucket>() };
+
+/// The field that points to an array's elements, each of which starts with its value.
+#[inline(always)]
+pub fn data_field(array: *mut sys::zend_array) -> *mut *mut sys::Bucket {
+    #[cfg(lists_without_buckets)]
+    const OFFSET: usize = offset_of!(sys::zend_array, __bindgen_anon_1);
+    #[cfg(not(lists_without_buckets))]
+    const OFFSET: usize = offset_of!(sys::zend_array, arData);
+    array.wrapping_byte_add(OFFSET).cast()
+}
 
 #[repr(transparent)]
 pub struct ZArray(UnsafeCell<sys::zend_array>);
@@ -54,11 +68,11 @@ impl ZArray {
         }
         // SAFETY: the position is in use, and the flag says whether the data is values or buckets.
         let (key, value) = unsafe {
-            let data = (*self.raw()).__bindgen_anon_1;
+            let data = *data_field(self.raw());
             if self.is_packed() {
-                (Key::Int(position.into()), Zval::from_raw(data.arPacked.add(position as usize)))
+                (Key::Int(position.into()), Zval::from_raw(data.byte_add(position as usize * LIST_STRIDE).cast()))
             } else {
-                let bucket = data.arData.add(position as usize);
+                let bucket = data.add(position as usize);
                 let value = Zval::from_raw(&raw const (*bucket).val);
                 (value.kind() != sys::IS_UNDEF).then_some(())?;
                 (ZStr::from_nullable((*bucket).key).map_or(Key::Int((*bucket).h as i64), Key::String), value)
@@ -118,8 +132,7 @@ impl ArrayBuilder {
             let Some((_, null)) = array.at(position).filter(|(_, old)| old.kind() == sys::IS_NULL) else {
                 return value.spend(|_| None);
             };
-            let offset = null.raw().byte_offset_from((*self.0).__bindgen_anon_1.arPacked);
-            value.move_to((*self.0).__bindgen_anon_1.arPacked.byte_offset(offset));
+            value.move_to((*data_field(self.0)).with_addr(null.raw().addr()).cast());
         }
         Some(())
     }
@@ -164,6 +177,22 @@ impl From<ArrayBuilder> for Zval {
     fn from(builder: ArrayBuilder) -> Self {
         // SAFETY: the array's only reference moves into the value.
         unsafe { Self::from_pointer(COUNTED_ARRAY, builder.0) }
+    }
+}
+
+/// Fills element `index` of a packed array's `data`.
+///
+/// # Safety
+/// `data` must have room for the element.
+#[inline(always)]
+pub unsafe fn fill_element(data: *mut sys::Bucket, index: u32, value: Zval) {
+    // SAFETY: the caller's promise. An element is a whole bucket only where the stride says so.
+    unsafe {
+        let element = data.byte_add(index as usize * LIST_STRIDE);
+        value.move_to(element.cast());
+        if !cfg!(lists_without_buckets) {
+            ((*element).h, (*element).key) = (index.into(), std::ptr::null_mut());
+        }
     }
 }
 

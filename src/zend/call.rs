@@ -61,23 +61,6 @@ pub unsafe fn dispatch(
     }
 }
 
-/// How one of the engine's parsers takes its argument, which differs between versions.
-trait Slot {
-    fn of(slot: *mut sys::zval) -> Self;
-}
-
-impl Slot for *mut sys::zval {
-    fn of(slot: *mut sys::zval) -> Self {
-        slot
-    }
-}
-
-impl Slot for *const sys::zval {
-    fn of(slot: *mut sys::zval) -> Self {
-        slot
-    }
-}
-
 pub struct Call {
     frame: *mut sys::zend_execute_data,
     count: u32,
@@ -117,16 +100,16 @@ impl Call {
     }
 
     #[cold]
-    fn coerce<S: Slot, T>(
+    fn coerce<T>(
         &self,
         index: u32,
         expected: sys::zend_expected_type,
-        parse: unsafe extern "C" fn(S, *mut T, u32) -> bool,
+        parse: unsafe extern "C" fn(*mut sys::zval, *mut T, u32) -> bool,
     ) -> Outcome<T> {
         let (slot, mut result) = (self.slot(index).ok_or(Thrown)?, MaybeUninit::uninit());
         // SAFETY: these parsers take an argument's slot, and fill in the result when they succeed.
         unsafe {
-            if parse(S::of(slot), result.as_mut_ptr(), index + 1) {
+            if parse(slot, result.as_mut_ptr(), index + 1) {
                 return Ok(result.assume_init());
             }
             sys::zend_wrong_parameter_type_error(index + 1, expected, slot);
@@ -139,7 +122,7 @@ impl Call {
         match self.value(index).as_str() {
             Some(string) => Ok(string),
             None => {
-                let string = self.coerce(index, sys::Z_EXPECTED_STRING, sys::zend_parse_arg_str_slow)?;
+                let string = self.coerce(index, sys::Z_EXPECTED_STRING, sys::hearth_parse_string)?;
                 // SAFETY: the string is now the argument.
                 Ok(unsafe { ZStr::from_raw(string) })
             }
@@ -163,7 +146,7 @@ impl Call {
         match self.optional(index).map(Zval::as_int) {
             None => Ok(default),
             Some(Some(int)) => Ok(int),
-            Some(None) => self.coerce(index, sys::Z_EXPECTED_LONG, sys::zend_parse_arg_long_slow),
+            Some(None) => self.coerce(index, sys::Z_EXPECTED_LONG, sys::hearth_parse_int),
         }
     }
 
@@ -171,7 +154,7 @@ impl Call {
         match self.optional(index).map(Zval::view) {
             None => Ok(default),
             Some(View::Scalar(Scalar::Bool(truth))) => Ok(truth),
-            Some(_) => self.coerce(index, sys::Z_EXPECTED_BOOL, sys::zend_parse_arg_bool_slow),
+            Some(_) => self.coerce(index, sys::Z_EXPECTED_BOOL, sys::hearth_parse_bool),
         }
     }
 
@@ -225,13 +208,13 @@ pub struct Callable<'c>(&'c Zval);
 
 /// Calls a function by its lowercase name. `None` if there is no such function.
 pub fn call_function(name: &str, arguments: &[Zval]) -> Outcome<Option<Zval>> {
-    let (mut result, none) = (Zval::NULL, ptr::null_mut());
+    let mut result = Zval::NULL;
     // SAFETY: the table's values are functions, and the call only reads its arguments.
     unsafe {
         let found = sys::zend_hash_str_find(sys::executor_globals.function_table, name.as_ptr().cast(), name.len());
         let Some(function) = found.as_ref().map(|found| found.value.func) else { return Ok(None) };
         let (count, arguments) = (arguments.len() as u32, arguments.as_ptr().cast_mut().cast());
-        sys::zend_call_known_function(function, none, none.cast(), result.raw_mut(), count, arguments, none.cast());
+        sys::hearth_call_function(function, result.raw_mut(), count, arguments);
     }
     result.spend(|result| check_exception().map(|()| Some(result.share())))
 }

@@ -75,7 +75,7 @@ pub fn register_iterator<P: Payload>(name: &CStr, methods: &[Function]) {
         sys::zend_class_implements(entry, 1, sys::zend_ce_iterator);
         sys::std_object_handlers
     };
-    let offset = offset_of!(Object<P>, standard) as i32;
+    let offset = offset_of!(Object<P>, standard) as _;
     let handlers = sys::zend_object_handlers { offset, free_obj: Some(free::<P>), clone_obj: None, ..handlers };
     P::class().handlers.set(Box::leak(Box::new(handlers)));
     P::class().entry.set(entry);

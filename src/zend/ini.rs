@@ -87,7 +87,6 @@ pub fn unregister(module: Module) {
 
 /// Makes a setting that another extension registered report to `entry`, with its configured value.
 pub fn take_over<E: Entry>(entry: &'static E) {
-    let Some(theirs) = registered(entry.name()) else { return };
     let default = entry.default().map_or(ptr::null_mut(), |text| permanent(text.to_bytes()));
     // SAFETY: during start-up nothing else uses the entry, and interned strings need no releasing.
     unsafe {
@@ -95,6 +94,8 @@ pub fn take_over<E: Entry>(entry: &'static E) {
         if configured.is_none() {
             entry.update(ZStr::from_nullable(default), Stage::Startup);
         }
+        // One that this version of the extension has dropped is still read from php.ini.
+        let Some(theirs) = registered(entry.name()) else { return };
         (*theirs).value = configured.map_or(default, |value| permanent(value.bytes()));
         (*theirs).on_modify = Some(on_modify::<E>);
         (*theirs).mh_arg1 = ptr::from_ref(entry).cast_mut().cast();
@@ -133,6 +134,19 @@ pub fn with_value<T>(name: &CStr, body: impl FnOnce(&[u8]) -> T) -> T {
 /// Every name that php.ini or the command line gives a value.
 pub fn configured_names() -> impl Iterator<Item = &'static ZStr> {
     // SAFETY: the configuration lives as long as the engine, and does not change while the modules start.
-    let table = unsafe { super::ZArray::from_raw(sys::php_ini_get_configuration_hash()) };
+    unsafe { names_in(sys::php_ini_get_configuration_hash()) }
+}
+
+/// The settings of every module.
+pub fn registered_names() -> impl Iterator<Item = &'static ZStr> {
+    // SAFETY: the table lives as long as the engine, and changes only while a module starts or stops.
+    unsafe { names_in(sys::executor_globals.ini_directives) }
+}
+
+/// # Safety
+/// The table must stay as it is while its names are in use.
+unsafe fn names_in(table: *const sys::HashTable) -> impl Iterator<Item = &'static ZStr> {
+    // SAFETY: the caller's promise.
+    let table = unsafe { super::ZArray::from_raw(table) };
     table.iter().filter_map(|(name, _)| if let Key::String(name) = name { Some(name) } else { None })
 }

@@ -118,8 +118,8 @@ pub fn has_zend_extension(name: &CStr) -> bool {
 
 /// Whether the engine has finished starting, so that a module that starts now was loaded by `dl()` or by a pool.
 pub fn is_late() -> bool {
-    // SAFETY: a plain read.
-    unsafe { sys::php_get_module_initialized() }
+    // SAFETY: a plain read. Its type differs between versions.
+    i64::from(unsafe { sys::php_get_module_initialized() }) != 0
 }
 
 type Hook = LocalCell<Option<fn()>>;

@@ -60,7 +60,7 @@ impl ClassRef {
             !unsafe { sys::zend_hash_str_find(&class.function_table, name.as_ptr().cast(), name.len()) }.is_null()
         };
         self.is_standard()
-            || (class.type_ as u32 == sys::ZEND_USER_CLASS
+            || (sys::is(class.type_, sys::ZEND_USER_CLASS)
                 && class.ce_flags & (sys::ZEND_ACC_NOT_SERIALIZABLE | sys::ZEND_ACC_ENUM | sys::ZEND_ACC_INTERFACE) == 0
                 // SAFETY: only an interface uses the union's other member.
                 && unsafe { class.__bindgen_anon_2.create_object.is_none() }
@@ -206,6 +206,9 @@ impl<'o> ObjectRef<'o> {
 
 /// Whether `unserialize()` has a function to call for a class that is missing.
 pub fn has_missing_class_callback() -> bool {
-    // SAFETY: null or a C string.
-    unsafe { sys::core_globals.unserialize_callback_func.as_ref().is_some_and(|&first| first != 0) }
+    // SAFETY: a plain read.
+    let name = unsafe { sys::core_globals.unserialize_callback_func };
+    let first = name.cast::<u8>().wrapping_add(if cfg!(counted_core_settings) { super::string::HEADER } else { 0 });
+    // SAFETY: either kind of string ends in a NUL.
+    !name.is_null() && unsafe { *first != 0 }
 }

@@ -32,3 +32,9 @@ extern const char *const hearth_build_id;
 
 /* Calls function(data), and returns false if it bailed out. */
 bool hearth_try(void (*function)(void *), void *data);
+
+/* Macros and inline functions, behind which the exported names and signatures change between versions. */
+bool hearth_parse_string(zval *argument, zend_string **result, uint32_t number);
+bool hearth_parse_int(zval *argument, zend_long *result, uint32_t number);
+bool hearth_parse_bool(zval *argument, bool *result, uint32_t number);
+void hearth_call_function(zend_function *function, zval *result, uint32_t count, zval *arguments);

@@ -62,7 +62,7 @@ fn entry(&(signature, handler): &Function) -> sys::zend_function_entry {
         }
     }));
     let mut entry = end();
-    (entry.fname, entry.handler, entry.flags) = (leak(name_of(signature)), Some(handler), sys::ZEND_ACC_PUBLIC);
+    (entry.fname, entry.handler, entry.flags) = (leak(name_of(signature)), Some(handler), sys::ZEND_ACC_PUBLIC as _);
     (entry.arg_info, entry.num_args) = (info.leak().as_ptr(), parameters.len() as u32);
     entry
 }

@@ -95,6 +95,11 @@ impl<'s> Generation<'s> {
         self.header().slots.load(Acquire)
     }
 
+    /// How many it can ever use. Code runs out of room first: a function takes more than this for its one or two.
+    pub fn most_slots(self) -> u32 {
+        (self.space.config.size / 256).min(1 << 28) as u32
+    }
+
     #[inline]
     pub fn fullness(self) -> Option<Full> {
         [None, Some(Full::Memory), Some(Full::Keys)].get(self.header().full.load(Relaxed) as usize).copied().flatten()

@@ -116,8 +116,9 @@ impl Writer<'_> {
     }
 
     /// The index of a new per-request pointer.
-    pub fn new_slot(&mut self) -> u32 {
-        self.generation.header().slots.fetch_add(1, Release)
+    pub fn new_slot(&mut self) -> Result<u32, Full> {
+        let next = |slots: u32| (slots < self.generation.most_slots()).then(|| slots + 1);
+        self.generation.header().slots.fetch_update(Release, Relaxed, next).map_err(|_| Full::Memory)
     }
 
     /// Adds an interned string of `len` bytes, which `fill` writes before anybody can find it.

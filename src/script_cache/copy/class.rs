@@ -17,10 +17,10 @@ impl Copier<'_, '_> {
                 let is_linked = (*class).ce_flags & sys::ZEND_ACC_LINKED != 0;
                 (*class).ce_flags |= sys::ZEND_ACC_IMMUTABLE | sys::ZEND_ACC_CACHED;
                 (*class).inheritance_cache = ptr::null_mut();
-                let mut slot_if =
-                    |is_needed: bool| if is_linked && is_needed { copier.new_slot::<u8>() } else { ptr::null_mut() };
-                (*class).mutable_data__ptr = slot_if((*class).ce_flags & sys::ZEND_ACC_CONSTANTS_UPDATED == 0).cast();
-                (*class).static_members_table__ptr = slot_if((*class).default_static_members_count > 0).cast();
+                let has_constants_to_update = (*class).ce_flags & sys::ZEND_ACC_CONSTANTS_UPDATED == 0;
+                let has_statics = (*class).default_static_members_count > 0;
+                (*class).mutable_data__ptr = copier.slot_if(is_linked && has_constants_to_update)?;
+                (*class).static_members_table__ptr = copier.slot_if(is_linked && has_statics)?;
 
                 match (*class).ce_flags & sys::ZEND_ACC_ANON_CLASS {
                     0 => copier.class_name(&raw mut (*class).name)?,
@@ -117,6 +117,7 @@ impl Copier<'_, '_> {
             side_by_side(class.byte_add(offset_of!(Class, constructor)).cast(), MAGIC)?;
             for (field, size) in [
                 ((&raw mut (*class).iterator_funcs_ptr).cast(), size_of::<sys::zend_class_iterator_funcs>()),
+                #[cfg(array_access_table)]
                 ((&raw mut (*class).arrayaccess_funcs_ptr).cast(), size_of::<sys::zend_class_arrayaccess_funcs>()),
             ] {
                 self.each(field, size / size_of::<usize>(), |copier, method| copier.function(method))?;

@@ -10,7 +10,7 @@ impl Copier<'_, '_> {
         // SAFETY: the module's contract, and the type says which member of the union a function is.
         unsafe {
             let Some(original) = (*field).as_ref().map(|function| function.common) else { return Ok(()) };
-            if u32::from(original.type_) != sys::ZEND_INTERNAL_FUNCTION {
+            if !sys::is(original.type_, sys::ZEND_INTERNAL_FUNCTION) {
                 return self.user_function(field.cast());
             } else if original.fn_flags & sys::ZEND_ACC_ARENA_ALLOCATED == 0 {
                 return Ok(());
@@ -25,14 +25,14 @@ impl Copier<'_, '_> {
         }
     }
 
-    unsafe fn user_function(&mut self, field: *mut *mut sys::zend_op_array) -> Step {
+    pub(super) unsafe fn user_function(&mut self, field: *mut *mut sys::zend_op_array) -> Step {
         // SAFETY: the module's contract.
         unsafe {
             self.each(field, 1, |copier, function| {
                 // The methods of a class that is not linked yet are only ever run through a linked copy.
                 let can_run = (*function).scope.as_ref().is_none_or(|class| class.ce_flags & sys::ZEND_ACC_LINKED != 0);
                 (*function).fn_flags |= sys::ZEND_ACC_IMMUTABLE;
-                (*function).run_time_cache__ptr = if can_run { copier.new_slot() } else { ptr::null_mut() };
+                (*function).run_time_cache__ptr = copier.slot_if(can_run)?;
                 copier.body(function, can_run)
             })
         }
@@ -52,7 +52,7 @@ impl Copier<'_, '_> {
         unsafe {
             (*code).refcount = ptr::null_mut();
             let has_statics = can_run && !(*code).static_variables.is_null();
-            (*code).static_variables_ptr__ptr = if has_statics { self.new_slot() } else { ptr::null_mut() };
+            (*code).static_variables_ptr__ptr = self.slot_if(has_statics)?;
             self.instructions(code)?;
             self.parameters(code)?;
             self.array(&raw mut (*code).static_variables, |copier, value| copier.value(value))?;
@@ -91,6 +91,10 @@ impl Copier<'_, '_> {
             let (before, count) = (distance(), (*code).last as usize);
             self.once(&raw mut (*code).opcodes, count * size_of::<sys::zend_op>(), |copier, first| {
                 copier.each(&raw mut (*code).literals, (*code).last_literal as usize, |copier, literal| {
+                    // Such a literal holds the attributes of a constant.
+                    if cfg!(attributes_on_constants) && (*literal).u1.type_info == sys::IS_PTR {
+                        return copier.attributes((&raw mut (*literal).value.ptr).cast());
+                    }
                     copier.value(literal)
                 })?;
                 let shift = distance().wrapping_sub(before) as u32;

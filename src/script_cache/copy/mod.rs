@@ -10,6 +10,7 @@
 //! the engine's, of its type.
 
 mod class;
+mod expression;
 mod function;
 mod value;
 
@@ -128,9 +129,9 @@ impl<'w, 's> Copier<'w, 's> {
         self.writer.generation.contains(pointer)
     }
 
-    /// The name of a new per-request pointer.
-    fn new_slot<T>(&mut self) -> *mut T {
-        ptr::without_provenance_mut(slots::name_of(self.writer.new_slot()))
+    /// The name of a new per-request pointer, or null.
+    fn slot_if<T>(&mut self, is_needed: bool) -> Result<*mut T, Full> {
+        Ok(ptr::without_provenance_mut(if is_needed { slots::name_of(self.writer.new_slot()?) } else { 0 }))
     }
 
     unsafe fn duplicate_bytes<T>(&mut self, original: *const T, size: usize) -> Result<*mut T, Failure> {
@@ -222,5 +223,5 @@ impl<'w, 's> Copier<'w, 's> {
 /// `class` must be a live class.
 unsafe fn is_internal(class: *const sys::zend_class_entry) -> bool {
     // SAFETY: the caller's promise.
-    unsafe { (*class).type_ as u32 == sys::ZEND_INTERNAL_CLASS }
+    unsafe { sys::is((*class).type_, sys::ZEND_INTERNAL_CLASS) }
 }

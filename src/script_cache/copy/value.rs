@@ -1,4 +1,4 @@
-//! Copying strings, values, tables, constant expressions, types and attributes.
+//! Copying strings, values, tables, types and attributes.
 
 use super::{Copier, Failure, Step};
 use crate::script_cache::cached::find_string;
@@ -53,7 +53,7 @@ impl Copier<'_, '_> {
             let is_relative = [&b"self"[..], b"parent"].iter().any(|word| name.bytes().eq_ignore_ascii_case(word));
             // A permanent string is private to each process, so a slot written into one would be this worker's alone.
             if self.is_shared(name) && !is_relative && !name.has_flag(sys::IS_STR_CLASS_NAME_MAP_PTR) {
-                (**field).gc.refcount = self.new_slot::<u8>().addr() as u32;
+                (**field).gc.refcount = self.slot_if::<u8>(true)?.addr() as u32;
                 AtomicU32::from_ptr(&raw mut (**field).gc.u.type_info)
                     .fetch_or(sys::IS_STR_CLASS_NAME_MAP_PTR, Release);
             }
@@ -123,10 +123,10 @@ impl Copier<'_, '_> {
                 return Ok(());
             }
             let is_packed = flags & sys::HASH_FLAG_PACKED != 0;
-            let stride = if is_packed { size_of::<sys::zval>() } else { size_of::<sys::Bucket>() };
+            let stride = if is_packed { array::LIST_STRIDE } else { size_of::<sys::Bucket>() };
             let (slots, used) =
                 ((*table).nTableMask.wrapping_neg() as usize * size_of::<u32>(), (*table).nNumUsed as usize);
-            let data = &raw mut (*table).__bindgen_anon_1.arData;
+            let data = array::data_field(table);
             *data = self.duplicate_bytes((*data).byte_sub(slots), slots + used * stride)?.byte_add(slots);
             for bucket in (0..used).map(|index| (*data).byte_add(index * stride)) {
                 let value = bucket.cast::<sys::zval>();
@@ -136,33 +136,6 @@ impl Copier<'_, '_> {
                     }
                     element(self, value)?;
                 }
-            }
-            Ok(())
-        }
-    }
-
-    /// A constant expression. Its root node lies directly after its header.
-    unsafe fn expression(&mut self, field: *mut *mut sys::zend_ast_ref) -> Step {
-        // SAFETY: the module's contract.
-        unsafe {
-            self.once(field, size_of::<sys::zend_ast_ref>() + node_size((*field).add(1).cast())?, |copier, header| {
-                (*header).gc.refcount = 1;
-                (*header).gc.u.type_info = sys::GC_CONSTANT_AST | sys::GC_IMMUTABLE;
-                copier.children(header.add(1).cast())
-            })
-        }
-    }
-
-    unsafe fn children(&mut self, node: *mut sys::zend_ast) -> Step {
-        // SAFETY: the module's contract, and the kind says which shape the node has.
-        unsafe {
-            let Some((first, count)) = child_fields(node)? else {
-                return self.value(&raw mut (*node.cast::<sys::zend_ast_zval>()).val);
-            };
-            let fields = (0..count).map(|index| node.byte_add(first).cast::<*mut sys::zend_ast>().add(index));
-            for child in fields.filter(|&child| !(*child).is_null()) {
-                *child = self.duplicate_bytes(*child, node_size(*child)?)?;
-                self.children(*child)?;
             }
             Ok(())
         }
@@ -195,6 +168,8 @@ impl Copier<'_, '_> {
                 copier.once(field, first + count * size_of::<sys::zend_attribute_arg>(), |copier, attribute| {
                     copier.string(&raw mut (*attribute).name)?;
                     copier.string(&raw mut (*attribute).lcname)?;
+                    #[cfg(delayed_attribute_errors)]
+                    copier.string(&raw mut (*attribute).validation_error)?;
                     (0..count)
                         .map(|index| attribute.byte_add(first).cast::<sys::zend_attribute_arg>().add(index))
                         .try_for_each(|argument| {
@@ -205,29 +180,4 @@ impl Copier<'_, '_> {
             })
         }
     }
-}
-
-/// The offset and the number of a node's children, or `None` for a node that holds a value.
-unsafe fn child_fields(node: *const sys::zend_ast) -> Result<Option<(usize, usize)>, Failure> {
-    // SAFETY: the module's contract, and the kind says which shape the node has.
-    unsafe {
-        match u32::from((*node).kind) {
-            sys::ZEND_AST_ZVAL | sys::ZEND_AST_CONSTANT => Ok(None),
-            kind if kind >> sys::ZEND_AST_SPECIAL_SHIFT & 1 != 0 => {
-                Err(Failure::Unsupported("a constant expression of an unknown kind"))
-            }
-            kind if kind >> sys::ZEND_AST_IS_LIST_SHIFT & 1 != 0 => Ok(Some((
-                offset_of!(sys::zend_ast_list, child),
-                (*node.cast::<sys::zend_ast_list>()).children as usize,
-            ))),
-            kind => Ok(Some((offset_of!(sys::zend_ast, child), (kind >> sys::ZEND_AST_NUM_CHILDREN_SHIFT) as usize))),
-        }
-    }
-}
-
-unsafe fn node_size(node: *const sys::zend_ast) -> Result<usize, Failure> {
-    // SAFETY: the module's contract.
-    let children = unsafe { child_fields(node) }?;
-    Ok(children
-        .map_or(size_of::<sys::zend_ast_zval>(), |(first, count)| first + count * size_of::<*mut sys::zend_ast>()))
 }

@@ -14,7 +14,7 @@ pub fn is_including_once() -> bool {
     // SAFETY: a user function's frame has a current instruction.
     unsafe {
         let Some(frame) = sys::executor_globals.current_execute_data.as_ref() else { return false };
-        frame.func.as_ref().is_some_and(|function| u32::from(function.type_) != sys::ZEND_INTERNAL_FUNCTION)
+        frame.func.as_ref().is_some_and(|function| !sys::is(function.type_, sys::ZEND_INTERNAL_FUNCTION))
             && frame.opline.as_ref().is_some_and(|instruction| {
                 u32::from(instruction.opcode) == sys::ZEND_INCLUDE_OR_EVAL
                     && matches!(instruction.extended_value, sys::ZEND_INCLUDE_ONCE | sys::ZEND_REQUIRE_ONCE)

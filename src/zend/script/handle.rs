@@ -3,6 +3,10 @@
 use crate::zend::{OwnedStr, ZStr, call::check_exception, sys};
 use std::ffi::{CStr, c_int};
 use std::mem::MaybeUninit;
+#[cfg(not(plain_stream_names))]
+use sys::{_php_stream_read as read_stream, _php_stream_stat as stat_stream};
+#[cfg(plain_stream_names)]
+use sys::{php_stream_read as read_stream, php_stream_stat as stat_stream};
 
 pub enum Source {
     /// A regular file, read with no wrapper or filter in between.
@@ -95,12 +99,12 @@ impl FileHandle {
                 }
                 sys::ZEND_HANDLE_STREAM => {
                     let sys::zend_stream { handle, reader, .. } = (*self.raw).handle.stream;
-                    (reader? as *const () == sys::_php_stream_read as *const ()).then_some(())?;
+                    (reader? as *const () == read_stream as *const ()).then_some(())?;
                     let stream = handle.cast::<sys::php_stream>();
                     let wrapper = (*stream).wrapper.as_ref().filter(|_| (*stream).readfilters.head.is_null())?;
                     let is_phar = (*wrapper.wops).label.as_ref().is_some_and(|label| CStr::from_ptr(label) == c"phar");
                     (is_phar || std::ptr::eq(wrapper, &raw const sys::php_plain_files_wrapper)).then_some(())?;
-                    (is_phar, sys::_php_stream_stat(stream, status.as_mut_ptr().cast()))
+                    (is_phar, stat_stream(stream, status.as_mut_ptr().cast()))
                 }
                 _ => return None,
             };

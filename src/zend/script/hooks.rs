@@ -1,6 +1,6 @@
 //! Taking the engine's hooks, and calling what was there before.
 
-use super::{FileHandle, OpArray};
+use super::{FileHandle, OpArray, tree};
 use crate::zend::string::{self, OwnedStr};
 use crate::zend::{LocalCell, ZStr, sys};
 use std::ffi::{c_char, c_int};
@@ -13,6 +13,8 @@ pub trait Hooks {
     fn resolve(name: &ZStr) -> Option<OwnedStr>;
     /// A shared string that may stand in for a new one with these bytes.
     fn find_string(hash: u64, bytes: &[u8]) -> Option<OwnedStr>;
+    /// The compiler is about to take per-request pointers of its own, for a file or for `eval()`.
+    fn before_private_slots();
 }
 
 type Compile = unsafe extern "C" fn(*mut sys::zend_file_handle, c_int) -> *mut sys::zend_op_array;
@@ -22,6 +24,7 @@ type Resolve = unsafe extern "C" fn(*mut sys::zend_string) -> *mut sys::zend_str
 static COMPILE: LocalCell<Option<Compile>> = LocalCell::new(None);
 static OPEN: LocalCell<Option<Open>> = LocalCell::new(None);
 static RESOLVE: LocalCell<Option<Resolve>> = LocalCell::new(None);
+static PARSED: LocalCell<sys::zend_ast_process_t> = LocalCell::new(None);
 
 /// For the end of start-up, so that these wrap every other extension's.
 pub fn install<H: Hooks>() {
@@ -35,8 +38,20 @@ pub fn install<H: Hooks>() {
         // SAFETY: the engine passes a live string.
         H::resolve(unsafe { ZStr::from_raw(name) }).map_or(ptr::null_mut(), OwnedStr::into_raw)
     }
+    unsafe extern "C" fn parsed<H: Hooks>(root: *mut sys::zend_ast) {
+        // SAFETY: the engine passes the tree that it will compile, and the earlier hook is called as it would have.
+        unsafe {
+            PARSED.get().inspect(|earlier| earlier(root));
+            if tree::has_constant_callable(root) {
+                H::before_private_slots();
+            }
+        }
+    }
     // SAFETY: nothing is compiling during start-up, and the library is never unloaded.
     unsafe {
+        if cfg!(callables_in_constants) {
+            PARSED.set(ptr::replace(&raw mut sys::zend_ast_process, Some(parsed::<H>)));
+        }
         COMPILE.set(ptr::replace(&raw mut sys::zend_compile_file, Some(compile::<H>)));
         OPEN.set(ptr::replace(&raw mut sys::zend_stream_open_function, Some(open::<H>)));
         RESOLVE.set(ptr::replace(&raw mut sys::zend_resolve_path, Some(resolve::<H>)));

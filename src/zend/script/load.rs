@@ -6,6 +6,14 @@ use crate::zend::{ZArray, ZStr, Zval, sys};
 use hearth_core::code::lines_of;
 use hearth_core::compact::Key;
 use std::ptr::{self, NonNull};
+#[cfg(early_binding_api)]
+use sys::zend_try_early_bind as try_early_bind;
+
+/// Leaves the class to the instruction that declares it.
+#[cfg(not(early_binding_api))]
+fn try_early_bind<C>(_: *mut C, _: *mut C, _: *mut sys::zend_string, _: *mut sys::zval) -> *mut C {
+    ptr::null_mut()
+}
 
 /// A file's main code, for the engine to run and free.
 #[must_use]
@@ -39,6 +47,14 @@ pub unsafe fn replay(warnings: Warnings) {
 }
 
 impl LocalUnit {
+    /// Raises what the compiler held back. It may run an error handler.
+    pub fn raise_delayed(&self) {
+        if cfg!(delayed_diagnostics) {
+            // SAFETY: the unit owns its warnings.
+            unsafe { replay(self.warnings) };
+        }
+    }
+
     pub fn load(self, keep_first_class: bool) -> OpArray {
         let main = self.0.declare(keep_first_class);
         self.free_shell();
@@ -135,7 +151,7 @@ impl Unit {
                     false => find(parent).map(|parent| parent.as_ref().value.ce),
                 };
                 let Some(parent) = parent else { continue };
-                let class = sys::zend_try_early_bind(class, parent, name, waiting.as_ptr());
+                let class = try_early_bind(class, parent, name, waiting.as_ptr());
                 bound += u32::from(!class.is_null());
                 if let Some(offset) = binding.cache_offset.filter(|_| !cache.is_null()) {
                     cache.byte_add(offset as usize).cast::<*mut sys::zend_class_entry>().write(class);
@@ -167,6 +183,7 @@ unsafe fn declare_function(key: &ZStr, value: &Zval) {
     unsafe {
         let (table, function) = (sys::compiler_globals.function_table, &raw mut (*(*value.raw()).value.func).op_array);
         if !sys::zend_hash_add(table, key.raw(), value.raw()).is_null() {
+            #[cfg(declaration_observers)]
             if sys::zend_observer_function_declared_observed {
                 sys::_zend_observer_function_declared_notify(function, key.raw());
             }
@@ -188,6 +205,7 @@ unsafe fn declare_class(key: &ZStr, value: &Zval, keep_first: bool) {
         if !sys::zend_hash_add(sys::compiler_globals.class_table, key.raw(), value.raw()).is_null() {
             if !is_waiting && (*class).ce_flags & sys::ZEND_ACC_LINKED != 0 {
                 slots::remember(class);
+                #[cfg(declaration_observers)]
                 if sys::zend_observer_class_linked_observed {
                     sys::_zend_observer_class_linked_notify(class, key.raw());
                 }

@@ -6,6 +6,7 @@ pub mod hooks;
 mod load;
 mod redeclared;
 pub mod slots;
+pub mod tree;
 mod unit;
 
 pub use handle::{FileHandle, Source};

@@ -19,7 +19,7 @@ pub unsafe fn function(new: *const sys::zend_op_array, earlier: *const sys::zend
     // SAFETY: the caller's promise, and the type says which member is set. The messages match their arguments.
     unsafe {
         let (file, line, name) = ((*new).filename, (*new).line_start, c_text((*new).function_name));
-        if u32::from((*earlier).type_) == sys::ZEND_USER_FUNCTION && (*earlier).op_array.last > 0 {
+        if sys::is((*earlier).type_, sys::ZEND_USER_FUNCTION) && (*earlier).op_array.last > 0 {
             let (format, earlier) = (c"Cannot redeclare %s%s() (previously declared in %s:%d)", &(*earlier).op_array);
             let place = (c_text(earlier.filename), earlier.line_start);
             sys::zend_error_at_noreturn(FATAL, file, line, format.as_ptr(), kind, name, place.0, place.1);
@@ -39,11 +39,15 @@ pub unsafe fn class(new: *mut sys::zend_class_entry, key: &ZStr) {
         let (file, line) = ((*new).info.user.filename, (*new).info.user.line_start);
         let earlier = (*sys::zend_hash_find(sys::compiler_globals.class_table, key.raw())).value.ce;
         let named = if cfg!(uniform_redeclaration_errors) { earlier } else { new };
-        let (kind, name) = (sys::zend_get_object_type_case(named, false), c_text((*named).name));
+        #[cfg(enums_named_in_errors)]
+        let kind = sys::zend_get_object_type_case(named, false);
+        #[cfg(not(enums_named_in_errors))]
+        let kind = sys::zend_get_object_type(named);
+        let name = c_text((*named).name);
         if !cfg!(uniform_redeclaration_errors) {
             let format = c"Cannot declare %s %s, because the name is already in use";
             sys::zend_error_at_noreturn(FATAL, file, line, format.as_ptr(), kind, name);
-        } else if (*earlier).type_ as u32 == sys::ZEND_USER_CLASS {
+        } else if sys::is((*earlier).type_, sys::ZEND_USER_CLASS) {
             let format = c"Cannot redeclare %s %s (previously declared in %s:%d)";
             let place = (c_text((*earlier).info.user.filename), (*earlier).info.user.line_start);
             sys::zend_error_at_noreturn(FATAL, file, line, format.as_ptr(), kind, name, place.0, place.1);

@@ -9,6 +9,7 @@ use std::ffi::c_void;
 const SPARE: usize = 64;
 
 static FIRST: LocalCell<usize> = LocalCell::new(0);
+static HAS_MADE_WAY: LocalCell<bool> = LocalCell::new(false);
 
 /// For the end of start-up: shared slots follow those that the engine has now.
 pub fn reserve() {
@@ -37,6 +38,19 @@ pub fn provide(count: u32) {
         if last > sys::compiler_globals.map_ptr_last {
             sys::zend_map_ptr_extend(last);
         }
+    }
+}
+
+/// Makes the engine take its own slots from beyond the `most` that shared code can ever have.
+pub fn make_way(most: u32) {
+    provide(most);
+    HAS_MADE_WAY.set(true);
+}
+
+/// Later requests should not have to clear all the slots that [`make_way`] has added.
+pub fn end_request() {
+    if HAS_MADE_WAY.replace(false) {
+        forget();
     }
 }
 

@@ -1,7 +1,7 @@
 //! Compiling a file into a unit that depends on no other file, and that has declared nothing yet.
 
-use super::{FileHandle, hooks};
-use crate::zend::{OwnedStr, ZStr, bailout, elements, sys};
+use super::{FileHandle, hooks, replay};
+use crate::zend::{OwnedStr, ZStr, array, bailout, elements, sys};
 use std::{mem, ptr, slice};
 
 /// The variables that the engine fills only when the compiler sees them.
@@ -12,7 +12,11 @@ const SELF_CONTAINED: u32 = sys::ZEND_COMPILE_HANDLE_OP_ARRAY
     | sys::ZEND_COMPILE_DELAYED_BINDING
     | sys::ZEND_COMPILE_NO_CONSTANT_SUBSTITUTION
     | sys::ZEND_COMPILE_IGNORE_OTHER_FILES
-    | sys::ZEND_COMPILE_IGNORE_OBSERVER;
+    | UNOBSERVED;
+#[cfg(declaration_observers)]
+const UNOBSERVED: u32 = sys::ZEND_COMPILE_IGNORE_OBSERVER;
+#[cfg(not(declaration_observers))]
+const UNOBSERVED: u32 = 0;
 
 /// A class that is declared as its file is loaded, if its parent exists by then.
 #[repr(C)]
@@ -30,10 +34,18 @@ pub struct Warnings {
 }
 
 impl Warnings {
+    pub const NONE: Self = Self { list: ptr::null_mut(), count: 0 };
+
     /// Those that the engine has recorded so far. It still owns them.
     pub fn recorded() -> Self {
         // SAFETY: plain reads.
-        unsafe { Self { list: sys::executor_globals.errors, count: sys::executor_globals.num_errors } }
+        unsafe {
+            #[cfg(diagnostics_buffer)]
+            let sys::zend_err_buf { errors: list, size: count, .. } = sys::executor_globals.errors;
+            #[cfg(not(diagnostics_buffer))]
+            let (list, count) = (sys::executor_globals.errors, sys::executor_globals.num_errors);
+            Self { list, count }
+        }
     }
 }
 
@@ -101,12 +113,15 @@ impl LocalUnit {
             (*compiler).compiler_options |= SELF_CONTAINED;
             // A handler could include files, whose declarations would be taken for this one's.
             (*executor).user_error_handler.u1.type_info = sys::IS_UNDEF;
-            set_recorded(options.record_warnings, Warnings { list: ptr::null_mut(), count: 0 });
+            set_recorded(options.record_warnings || cfg!(delayed_diagnostics), Warnings::NONE);
             let compiled = bailout::catch(|| hooks::compile_uncached(handle));
             ((*compiler).compiler_options, (*compiler).active_op_array, (*executor).user_error_handler) = outer;
             let warnings = Warnings::recorded();
             set_recorded(outer_warnings.0, outer_warnings.1);
             let Some(main) = compiled.unwrap_or_else(|bailout| bailout.resume()) else {
+                if cfg!(delayed_diagnostics) {
+                    replay(warnings);
+                }
                 free_warnings(warnings);
                 return None;
             };
@@ -208,12 +223,15 @@ impl LocalUnit {
     }
 }
 
-fn set_recorded(recording: bool, warnings: Warnings) {
+fn set_recorded(recording: bool, Warnings { list, count }: Warnings) {
     // SAFETY: plain writes.
     unsafe {
-        let executor = &raw mut sys::executor_globals;
-        ((*executor).record_errors, (*executor).errors, (*executor).num_errors) =
-            (recording, warnings.list, warnings.count);
+        sys::executor_globals.record_errors = recording;
+        #[cfg(diagnostics_buffer)]
+        let list = sys::zend_err_buf { errors: list, size: count, capacity: count };
+        #[cfg(not(diagnostics_buffer))]
+        (&raw mut sys::executor_globals.num_errors).write(count);
+        sys::executor_globals.errors = list;
     }
 }
 
@@ -242,7 +260,7 @@ unsafe fn withdraw(
     unsafe {
         let added = (*table).nNumOfElements.saturating_sub(before);
         sys::_zend_hash_init(own, added, None, false);
-        let bucket = |index: u32| (*table).__bindgen_anon_1.arData.add(index as usize);
+        let bucket = |index: u32| (*array::data_field(table)).add(index as usize);
         let is_live = |&index: &u32| (*bucket(index)).val.u1.type_info != sys::IS_UNDEF;
         let end = (*table).nNumUsed;
         let first = (0..end).rev().filter(is_live).take(added as usize).last().unwrap_or(end);
