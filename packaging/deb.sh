@@ -57,8 +57,11 @@ fill() {
 }
 
 docs=$tree/usr/share/doc/php$php-hearth
-install -D --mode=644 "$here/../LICENSE" "$docs/copyright"
-install --mode=644 "$here/../docs/install.md" "$docs/"
+install -D --mode=644 --target-directory="$docs" "$here/../docs/install.md"
+python3 "$here/notices.py" >"$docs/copyright"
+mkdir -p "$tree/usr/share/man/man1"
+help2man --no-info --name="read and change PHP's shared cache" --version-string="$(version_of hearth)" \
+    "$tree/usr/bin/hearth" | gzip --best --no-name >"$tree/usr/share/man/man1/hearth.1.gz"
 fill changelog | gzip --best --no-name >"$docs/changelog.Debian.gz"
 
 fields[SIZE]=$(du --summarize --apparent-size --block-size=1K "$tree" | cut -f1)

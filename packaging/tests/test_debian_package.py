@@ -1,5 +1,6 @@
 """The package in a clean root of this machine's Debian, where MediaWiki runs on Apache, APCu and OPcache."""
 
+import gzip
 import json
 import os
 import platform
@@ -113,6 +114,14 @@ def test_the_package_is_tied_to_this_php_and_owned_by_root(package):
     assert {tuple(line.split()[:2]) for line in listing} == {
         (mode, "root/root") for mode in ("drwxr-xr-x", "-rwxr-xr-x", "-rw-r--r--")
     }
+
+
+def test_the_package_has_a_manual_page_and_the_notices_of_its_crates(package, tmp_path):
+    subprocess.run(["dpkg-deb", "--extract", package, tmp_path], check=True)
+    assert "invalidate" in gzip.decompress((tmp_path / "usr/share/man/man1/hearth.1.gz").read_bytes()).decode()
+    notices = (tmp_path / f"usr/share/doc/{PACKAGE}/copyright").read_text()
+    assert all(text in notices for text in ("The Hearth contributors", "\nnix 0.", "Carl Lerche", "\next-php-rs 0."))
+    assert "\nbindgen " not in notices
 
 
 def test_the_package_replaces_apcu_serves_mediawiki_and_leaves_php_working(root):
