@@ -2,7 +2,6 @@
 
 import argparse
 import json
-import os
 import secrets
 import signal
 import subprocess
@@ -15,8 +14,8 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from harness.nginx import is_listening
 from harness.php import HEARTH, PHP, ROOT, require_build, wait_for
+from harness.servers import is_listening, process_group
 
 WORKERS = 4
 
@@ -78,14 +77,12 @@ def main() -> None:
     signal.signal(signal.SIGHUP, signal.default_int_handler)
     with tempfile.TemporaryDirectory() as name, suppress(KeyboardInterrupt):
         copy_settings(Path(name))
-        environment = {**os.environ, "PHP_INI_SCAN_DIR": name, "PHP_CLI_SERVER_WORKERS": str(WORKERS)}
+        environment = {"PHP_INI_SCAN_DIR": name, "PHP_CLI_SERVER_WORKERS": str(WORKERS)}
         password = secrets.token_urlsafe(9)
         digest = [PHP, "-n", "-r", "echo password_hash(fgets(STDIN), PASSWORD_DEFAULT);"]
         environment["HEARTH_STATUS_PASSWORD_HASH"] = subprocess.check_output(digest, input=password, text=True)
         start = [PHP, "-q", "-S", f"127.0.0.1:{port}", "-t", options.docroot, ROOT / "scripts/router.php"]
-        # In a group of its own, so that its workers can be stopped with it.
-        server = subprocess.Popen(start, env=environment, process_group=0)
-        try:
+        with process_group(start, None, environment) as server:
             wait_for(lambda: server.poll() is not None or is_listening(port), "PHP's server")
             if server.poll() is not None:
                 sys.exit("PHP's server did not start")
@@ -94,10 +91,6 @@ def main() -> None:
             print(f"The caches saved {first - second:.1f} ms.\n")
             print(f"Status page: {url}.hearth/ (password: {password})")
             print(f"Serving {options.docroot} with {WORKERS} workers at {url} (Ctrl-C stops it)", flush=True)
-            server.wait()
-        finally:
-            with suppress(ProcessLookupError):
-                os.killpg(server.pid, signal.SIGTERM)
             server.wait()
 
 

@@ -45,7 +45,7 @@ final class Html
     {
         return match (true) {
             $content instanceof self => $content,
-            is_array($content) => new self(implode(array_map(static fn ($part) => self::of($part)->markup, $content))),
+            is_array($content) => new self(implode(array_column(array_map(self::of(...), $content), 'markup'))),
             default => new self(htmlspecialchars((string) $content, ENT_QUOTES | ENT_SUBSTITUTE)),
         };
     }
@@ -149,7 +149,8 @@ function duration(int $seconds): string
 function url(array $changes): string
 {
     $kept = array_intersect_key($_GET, array_flip(['tab', 'q', 'order', 'page', 'under']));
-    return '?' . http_build_query(array_filter($changes + $kept, static fn ($v) => is_scalar($v) && $v !== ''));
+    $isGiven = static fn (mixed $value): bool => is_scalar($value) && $value !== '';
+    return '?' . http_build_query(array_filter($changes + $kept, $isGiven));
 }
 
 /**
@@ -232,8 +233,9 @@ function checks(array $user, array $code): array
 function prometheus(array $figures): string
 {
     $lines = "# TYPE hearth_failed_checks gauge\nhearth_failed_checks " . count($figures['checks']) . "\n";
+    $isNumber = static fn (mixed $figure): bool => !is_string($figure);
     foreach (['user_cache', 'script_cache'] as $cache) {
-        foreach (array_filter($figures[$cache], static fn ($figure) => !is_string($figure)) as $name => $figure) {
+        foreach (array_filter($figures[$cache], $isNumber) as $name => $figure) {
             [$suffix, $type] = in_array($name, COUNTERS, true) ? ['_total', 'counter'] : ['', 'gauge'];
             $metric = "hearth_{$cache}_$name$suffix";
             $lines .= "# TYPE $metric $type\n$metric " . (int) $figure . "\n";

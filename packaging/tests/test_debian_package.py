@@ -10,8 +10,8 @@ from contextlib import contextmanager
 
 import pytest
 
-from harness.nginx import free_port, is_listening
 from harness.php import ROOT, VERSION, wait_for
+from harness.servers import free_port, is_listening
 from harness.web import fetch
 
 SUITE = platform.freedesktop_os_release()["VERSION_CODENAME"]

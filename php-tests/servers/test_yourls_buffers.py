@@ -12,13 +12,12 @@ from pathlib import Path
 import pytest
 
 from harness.fpm import fpm
-from harness.php import APCU, HEARTH, php, wait_for
+from harness.php import HEARTH, defines, php, wait_for
 from harness.sites import mariadb
-from harness.yourls import KEEP, Database, defines
+from harness.yourls import CACHES, Database
 
 RIG = Path(__file__).parent / "yourls/rig.php"
 FLUSH = "return $rig->flusher->flush();"
-CACHES = {"hearth": [*HEARTH, KEEP], "apcu": APCU}
 TABLES = """
     CREATE TABLE yourls_url (keyword VARCHAR(100) PRIMARY KEY, clicks INT UNSIGNED NOT NULL) COLLATE utf8mb4_bin;
     CREATE TABLE yourls_log (

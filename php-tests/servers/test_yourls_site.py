@@ -12,9 +12,9 @@ from pathlib import Path
 import pytest
 
 from harness.fpm import fpm
-from harness.php import APCU, HEARTH, php, wait_for, write
+from harness.php import HEARTH, php, wait_for, write
 from harness.sites import mariadb
-from harness.yourls import KEEP, Database, install
+from harness.yourls import CACHES, Database, install
 
 CHECKOUT = os.environ.get("YOURLS_DIR", "")
 pytestmark = pytest.mark.skipif(not CHECKOUT, reason="NOT RUN: needs YOURLS, see `make test-yourls`")
@@ -22,7 +22,6 @@ pytestmark = pytest.mark.skipif(not CHECKOUT, reason="NOT RUN: needs YOURLS, see
 LINKS = 100
 FIRST = (301, "https://example.org/0")
 UNKNOWN = (302, "http://localhost")
-CACHES = {"hearth": [*HEARTH, KEEP], "apcu": APCU}
 on_both_caches = pytest.mark.parametrize("server", CACHES, indirect=True)
 
 

@@ -1,24 +1,13 @@
 """A private nginx on loopback, in front of a PHP-FPM."""
 
-import socket
 import subprocess
 from collections.abc import Iterator
 from contextlib import contextmanager
 
 from harness.fpm import Server
 from harness.php import wait_for
+from harness.servers import free_port, is_listening
 from harness.sites import Site
-
-
-def free_port() -> int:
-    with socket.socket() as probe:
-        probe.bind(("127.0.0.1", 0))
-        return int(probe.getsockname()[1])
-
-
-def is_listening(port: int) -> bool:
-    with socket.socket() as probe:
-        return probe.connect_ex(("127.0.0.1", port)) == 0
 
 
 @contextmanager

@@ -1,10 +1,11 @@
 """PHP on the command line. It never reads the system's php.ini."""
 
+import json
 import os
 import subprocess
 import sys
 import time
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parents[2]
@@ -63,6 +64,11 @@ def php(
     if done.returncode:
         raise RuntimeError(f"php exited with {done.returncode}:\n{done.stdout}")
     return done.stdout
+
+
+def defines(constants: Mapping[str, object]) -> str:
+    """PHP code that defines constants."""
+    return "".join(f"define('{name}', {json.dumps(value)});\n" for name, value in constants.items())
 
 
 def write(path: Path, text: str) -> Path:

@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from harness.fpm import Server
-from harness.php import extensions, php, wait_for, write
+from harness.php import defines, extensions, php, wait_for, write
 
 EXTENSIONS = extensions(
     "pdo pdo_sqlite mysqlnd mysqli mbstring xml dom xmlreader intl ctype iconv fileinfo tokenizer posix"
@@ -70,18 +70,11 @@ def wordpress() -> Iterator[Site]:
         root = Path(name) / "wordpress"
         # Some of the package's links dangle, which makes the copy report a failure.
         subprocess.run(["cp", "-rL", "--preserve=timestamps", "/usr/share/wordpress", root], stderr=subprocess.DEVNULL)
-        constants = {
-            "DB_NAME": "'site'",
-            "DB_USER": "'root'",
-            "DB_PASSWORD": "''",
-            "DB_HOST": f"'localhost:{link}'",
-            "WP_HOME": "'http://localhost'",
-            "WP_SITEURL": "'http://localhost'",
-            "DISABLE_WP_CRON": "true",
-            "WP_HTTP_BLOCK_EXTERNAL": "true",
-        }
-        defines = "".join(f"define('{key}', {value});\n" for key, value in constants.items())
-        write(root / "wp-config.php", f"<?php\n{defines}$table_prefix = 'wp_';\nrequire ABSPATH . 'wp-settings.php';\n")
+        database = {"DB_NAME": "site", "DB_USER": "root", "DB_PASSWORD": "", "DB_HOST": f"localhost:{link}"}
+        site = {"WP_HOME": "http://localhost", "WP_SITEURL": "http://localhost"}
+        constants = defines({**database, **site, "DISABLE_WP_CRON": True, "WP_HTTP_BLOCK_EXTERNAL": True})
+        config = f"<?php\n{constants}$table_prefix = 'wp_';\nrequire ABSPATH . 'wp-settings.php';\n"
+        write(root / "wp-config.php", config)
         install = f"""
             define('WP_INSTALLING', true);
             function wp_new_blog_notification() {{}}

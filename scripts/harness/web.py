@@ -1,17 +1,16 @@
 """Private servers that run PHP themselves, on loopback: Apache with mod_php, and PHP's built-in one."""
 
 import http.client
-import os
 import signal
 import subprocess
 import tempfile
 from collections.abc import Iterable, Iterator
-from contextlib import closing, contextmanager, suppress
+from contextlib import closing, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
-from harness.nginx import free_port, is_listening
 from harness.php import PHP, VERSION, flags, wait_for
+from harness.servers import free_port, is_listening, process_group
 
 MODULES = Path("/usr/lib/apache2/modules")
 
@@ -25,19 +24,6 @@ def fetch(port: int, path: str) -> str:
     if response.status != 200:
         raise RuntimeError(f"{path} answered {response.status}:\n{body[:2000]}")
     return body
-
-
-@contextmanager
-def process_group(command: list[str], log: Path, env: dict[str, str]) -> Iterator[subprocess.Popen[bytes]]:
-    """A server in a group of its own, since some signal their whole group and others leave their workers behind."""
-    with log.open("ab") as output:
-        master = subprocess.Popen(command, stdout=output, stderr=output, env=os.environ | env, start_new_session=True)
-    try:
-        yield master
-    finally:
-        with suppress(ProcessLookupError):
-            os.killpg(master.pid, signal.SIGTERM)
-        master.wait()
 
 
 @dataclass

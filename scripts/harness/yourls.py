@@ -4,23 +4,18 @@ import json
 import re
 import shutil
 import subprocess
-from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 from urllib.parse import urlencode
 
 from harness.fpm import Server
-from harness.php import ROOT, extensions, php, write
+from harness.php import APCU, HEARTH, ROOT, defines, extensions, php, write
 
 PLUGIN = ROOT / "integrations/yourls"
 PASSWORD = "only-for-this-run"
 KEEP = "hearth.keep_prefixes=yapcache-buffer:"
-
-
-def defines(constants: Mapping[str, object]) -> str:
-    """PHP code that defines constants."""
-    return "".join(f"define('{name}', {json.dumps(value)});\n" for name, value in constants.items())
+CACHES = {"hearth": [*HEARTH, KEEP], "apcu": APCU}
 
 
 @dataclass

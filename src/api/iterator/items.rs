@@ -31,7 +31,7 @@ pub const USER_FIELDS: usize = 11;
 
 impl Ready<'_> {
     fn fields(self, count: usize) -> impl Iterator<Item = &'static str> {
-        let format = self.1.format;
+        let format = self.options.format;
         FIELDS[..count].iter().zip(0..).filter(move |(_, bit)| format & 1 << bit != 0).map(|(&(_, field), _)| field)
     }
 
@@ -63,7 +63,7 @@ impl Ready<'_> {
             let value = match field {
                 "type" => "user".into(),
                 "key" => key.into(),
-                "value" if self.1.list == List::Deleted => Zval::NULL,
+                "value" if self.options.list == List::Deleted => Zval::NULL,
                 "value" => match user_cache::peek(key.bytes()) {
                     Some(value) => value,
                     None => return Zval::from(item).spend(|_| None),

@@ -130,15 +130,19 @@ fn construct(call: &Call, first: u32, files: bool) -> Outcome {
     let options = Options { files, format, chunk: if chunk == 0 { DEFAULT_CHUNK } else { chunk }, list };
     this.options.set(Some(options));
     this.totals.set(None);
-    Ready(this, options).rewind()
+    Ready { state: this, options }.rewind()
 }
 
 /// An iterator whose constructor has run.
 #[derive(Clone, Copy)]
-struct Ready<'i>(&'i Iterator, Options);
+struct Ready<'i> {
+    state: &'i Iterator,
+    options: Options,
+}
 
 fn initialised(object: &Zval) -> Outcome<Ready<'_>> {
-    let ready = class::payload::<Iterator>(object).and_then(|this| Some(Ready(this, this.options.get()?)));
+    let ready =
+        class::payload::<Iterator>(object).and_then(|this| Some(Ready { state: this, options: this.options.get()? }));
     ready.ok_or_else(|| error::throw("Trying to use uninitialized APCUIterator"))
 }
 
@@ -148,7 +152,7 @@ pub fn delete_matches(object: &Zval) -> Outcome {
         error::fatal("apc_delete object argument must be instance of APCUIterator.");
     }
     let iterator = initialised(object)?;
-    match (iterator.1.list, iterator.1.files) {
+    match (iterator.options.list, iterator.options.files) {
         // A deleted entry's key may have a new entry by now.
         (List::Deleted, _) => {}
         (_, true) => iterator.each_script(|path, _| _ = apc::forget(path)),
@@ -159,7 +163,7 @@ pub fn delete_matches(object: &Zval) -> Outcome {
 
 impl Ready<'_> {
     fn with_search<T>(self, body: impl FnOnce(Search) -> T) -> T {
-        self.0.search.get().spend(|search| {
+        self.state.search.get().spend(|search| {
             body(match search.view() {
                 View::String(pattern) => Search::Pattern(pattern),
                 View::Array(keys) => Search::Keys(keys),
@@ -169,26 +173,26 @@ impl Ready<'_> {
     }
 
     fn rewind(self) -> Outcome {
-        self.0.walk.take();
-        self.0.position.set(0);
-        self.0.chunk.set(Zval::NULL);
+        self.state.walk.take();
+        self.state.position.set(0);
+        self.state.chunk.set(Zval::NULL);
         Ok(Zval::NULL)
     }
 
     fn next(self) -> Outcome {
         if self.is_valid()? {
-            self.0.position.set(self.0.position.get() + 2);
+            self.state.position.set(self.state.position.get() + 2);
         }
         Ok(Zval::NULL)
     }
 
     fn in_chunk(self, offset: u32) -> Option<Zval> {
-        self.0.chunk.get().spend(|chunk| Some(chunk.as_array()?.at(self.0.position.get() + offset)?.1.share()))
+        self.state.chunk.get().spend(|chunk| Some(chunk.as_array()?.at(self.state.position.get() + offset)?.1.share()))
     }
 
     fn is_valid(self) -> Outcome<bool> {
         while self.in_chunk(0).map(Zval::release).is_none() {
-            let (mut walk, mut chunk) = (self.0.walk.get(), None);
+            let (mut walk, mut chunk) = (self.state.walk.get(), None);
             if walk.is_finished {
                 return Ok(false);
             }
@@ -197,17 +201,17 @@ impl Ready<'_> {
                 chunk.push(key);
                 chunk.push(item);
             };
-            let stepped = if self.1.files {
+            let stepped = if self.options.files {
                 walk.is_finished = true;
                 self.each_script(|path, script| add(path, self.script_item(path, script)));
                 Ok(())
             } else {
                 let visit = |key: &ZStr, entry| self.item(key, entry).into_iter().for_each(|item| add(key, item));
-                self.with_search(|search| walk.step(search, self.1.list, self.1.chunk, visit))
+                self.with_search(|search| walk.step(search, self.options.list, self.options.chunk, visit))
             };
-            self.0.walk.set(walk);
-            self.0.position.set(0);
-            self.0.chunk.set(chunk.map_or(Zval::NULL, Zval::from));
+            self.state.walk.set(walk);
+            self.state.position.set(0);
+            self.state.chunk.set(chunk.map_or(Zval::NULL, Zval::from));
             stepped?;
         }
         Ok(true)
@@ -220,7 +224,7 @@ impl Ready<'_> {
 
     fn each_script(self, mut visit: impl FnMut(&ZStr, &Listed)) {
         bailout::holding(script_cache::list(), |scripts| {
-            for script in scripts.iter().filter(|_| self.1.list == List::Active) {
+            for script in scripts.iter().filter(|_| self.options.list == List::Active) {
                 OwnedStr::new(&script.path)
                     .spend(|path| self.with_search(|search| search.matches(path)).then(|| visit(path, script)));
             }
@@ -228,18 +232,18 @@ impl Ready<'_> {
     }
 
     fn totals(self) -> Outcome<Totals> {
-        let mut totals = self.0.totals.get().unwrap_or_default();
-        if self.0.totals.get().is_none() {
+        let mut totals = self.state.totals.get().unwrap_or_default();
+        if self.state.totals.get().is_none() {
             let mut add = |hits: u64, size: usize| {
                 totals = Totals { count: totals.count + 1, hits: totals.hits + hits, size: totals.size + size };
             };
-            match self.1.files {
+            match self.options.files {
                 true => self.each_script(|_, script| add(script.hits, script.size)),
                 false => {
                     self.with_search(|search| Walk::all(search, List::Active, |_, entry| add(entry.hits, entry.size)))?
                 }
             }
-            self.0.totals.set(Some(totals));
+            self.state.totals.set(Some(totals));
         }
         Ok(totals)
     }

@@ -48,7 +48,8 @@ final class Settings
         $this->maxUpdates = self::integer('MAX_UPDATES', 200);
         $this->maxClicks = self::integer('MAX_CLICKS', 30);
         $this->maxBuffered = self::integer('MAX_BUFFERED', 50000, least: 1);
-        $this->apiUser = self::read('API_USER', '', 'a user name, an empty string or false', static fn (mixed $value)
+        $users = 'a user name, an empty string or false';
+        $this->apiUser = self::read('API_USER', '', $users, static fn (mixed $value): mixed
             => is_string($value) || $value === false ? $value : null);
         $this->statsShunt = self::read('STATS_SHUNT', '', 'none or drop', static fn (mixed $value): ?string
             => in_array($value, ['none', 'drop', '', false], true) ? (string) $value : null);

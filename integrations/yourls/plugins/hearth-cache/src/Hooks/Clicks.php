@@ -58,7 +58,7 @@ final class Clicks
         }
         $clean = (string) yourls_sanitize_keyword($keyword);
         if (!$this->isBuffering() || !$this->add($clean)) {
-            return $this->postpone(static fn () => yourls_update_clicks($keyword));
+            return $this->postpone(static fn (): mixed => yourls_update_clicks($keyword));
         }
         $this->schedule->noteClick($clean);
         yourls_do_action('update_clicks', $clean, 1, $clicks);
@@ -71,7 +71,7 @@ final class Clicks
             return 1;
         }
         if (!$this->isBuffering() || !$this->add(self::describeVisit($keyword))) {
-            return $this->postpone(static fn () => yourls_log_redirect($keyword));
+            return $this->postpone(static fn (): mixed => yourls_log_redirect($keyword));
         }
         $this->schedule->noteRow();
         return 1;
@@ -129,7 +129,7 @@ final class Clicks
             $write();
         }
         if ($this->recorded) {
-            $this->schedule->whenDue(fn () => $this->flusher->flush());
+            $this->schedule->whenDue(fn (): ?array => $this->flusher->flush());
         }
     }
 

@@ -24,12 +24,12 @@ final class Edits
         yourls_add_filter('edit_link', $this->after(...), PHP_INT_MIN);
 
         // Or a later link with this keyword would inherit the clicks.
-        Shunt::add('delete_link_by_keyword', fn () => $this->settleClicks() ? null : 0);
+        Shunt::add('delete_link_by_keyword', fn (): ?int => $this->settleClicks() ? null : 0);
         yourls_add_action('delete_link', $this->after(...), PHP_INT_MIN);
 
-        Shunt::add('update_clicks', fn (mixed $keyword, mixed $clicks)
+        Shunt::add('update_clicks', fn (mixed $keyword, mixed $clicks): ?int
             => Clicks::isTotal($clicks) && !$this->settleClicks() ? 0 : null);
-        yourls_add_action('update_clicks', fn (array $arguments)
+        yourls_add_action('update_clicks', fn (array $arguments): mixed
             => Clicks::isTotal($arguments[2]) ? $this->after() : null, PHP_INT_MIN);
 
         // No hook follows a change of title.
@@ -37,7 +37,8 @@ final class Edits
             $this->links->dropAll();
             register_shutdown_function($this->links->dropAll(...));
         });
-        yourls_add_action('insert_link', fn (array $arguments) => $this->links->drop((string) $arguments[2]));
+        yourls_add_action('insert_link', fn (array $arguments): mixed
+            => $this->links->drop((string) $arguments[2]));
     }
 
     /** @return ?array<string, string> a refusal, if a rename would strand clicks under the old keyword */

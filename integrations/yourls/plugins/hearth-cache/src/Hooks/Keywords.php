@@ -21,10 +21,10 @@ final class Keywords
         if (yourls_is_admin()) {
             return;
         }
-        yourls_add_action('pre_get_keyword', fn (array $arguments) => $this->restore(...$arguments));
+        yourls_add_action('pre_get_keyword', fn (array $arguments): mixed => $this->restore(...$arguments));
         // First, so that what other plugins make of a link for one visitor is not kept for all.
         yourls_add_filter('get_keyword_infos', $this->keep(...), PHP_INT_MIN);
-        yourls_add_action('load_template_infos', fn (array $arguments) => $this->bypass($arguments[0]));
+        yourls_add_action('load_template_infos', fn (array $arguments): mixed => $this->bypass($arguments[0]));
     }
 
     private function restore(string $keyword, mixed $useCache): void

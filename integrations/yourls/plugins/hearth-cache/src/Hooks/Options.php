@@ -17,7 +17,7 @@ final class Options
     public function register(): void
     {
         foreach (['add_option', 'update_option', 'delete_option'] as $change) {
-            yourls_add_action($change, fn () => $this->cache->dropAll(), PHP_INT_MIN);
+            yourls_add_action($change, fn (): mixed => $this->cache->dropAll(), PHP_INT_MIN);
         }
         if (!yourls_is_admin()) {
             Shunt::add('all_options', $this->restore(...));

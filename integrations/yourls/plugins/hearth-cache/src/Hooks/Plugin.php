@@ -38,7 +38,7 @@ final class Plugin
         (new Edits($keywords, $buffer, $flusher))->register();
         (new Clicks($settings, $buffer, $schedule, $flusher, $log))->register();
         (new Api($settings, $flusher))->register();
-        yourls_add_action('admin_init', static fn () => self::checkKept($buffer));
+        yourls_add_action('admin_init', static fn (): mixed => self::checkKept($buffer));
     }
 
     private static function tables(): Tables
