@@ -59,7 +59,7 @@ test-php84: ## Test on PHP 8.4, in a Debian trixie root under target/ (needs roo
 
 test-php85: ## Test on PHP 8.5, and the user cache on 8.6, in a Debian sid root under target/ (needs root or sudo)
 	@scripts/setup.sh root
-	scripts/root.sh sid target/roots/sid sh -c 'scripts/setup.sh experimental && \
+	scripts/root.sh sid target/roots/sid sh -c 'scripts/setup.sh experimental && scripts/setup.sh build && \
 		make test-version PHP_CONFIG=php-config8.5 && make test-phpt PHP_CONFIG=php-config8.6'
 
 test-phpt: build ## Run the .phpt tests that suit the PHP of PHP_CONFIG, and install no server

@@ -4,8 +4,9 @@
 
 LIBRARY := $(or $(CARGO_TARGET_DIR),target)/release/libhearth.so
 
-# ext-php-rs takes the version from this binary, which must go with the headers.
+# ext-php-rs does not search PATH, and takes the version from a binary that must go with the headers.
 ifdef PHP_CONFIG
+override export PHP_CONFIG := $(or $(shell command -v $(PHP_CONFIG)),$(PHP_CONFIG))
 export PHP := $(or $(PHP),$(shell $(PHP_CONFIG) --php-binary))
 endif
 
