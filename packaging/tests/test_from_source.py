@@ -7,7 +7,7 @@ import pytest
 
 from harness import sites
 from harness.fpm import fpm
-from harness.php import PHP, VERSION, php_config, write
+from harness.php import PHP, ROOT, VERSION, php_config, write
 
 EXTENSION = php_config("--extension-dir").lstrip("/") + "/hearth.so"
 INI = f"etc/php/{VERSION}/mods-available/hearth.ini"
@@ -130,3 +130,8 @@ def test_php_config_decides_where_the_files_go(clone, tmp_path):
 def test_a_refused_install_names_the_cause_and_writes_nothing(options, cause, clone, tmp_path):
     assert cause in clone.run(f"make install SUDO_USER=builder DESTDIR={tmp_path} {options}", succeeds=False)
     assert files(tmp_path) == set()
+
+
+def test_pie_knows_every_platform_requirement():
+    """Unlike Composer it has no php-64bit, and finds no version that asks for it."""
+    assert set(json.loads((ROOT / "composer.json").read_text())["require"]) == {"php"}
