@@ -78,7 +78,7 @@ bench: build ## Compare with Debian's APCu and OPcache (ONLY=regex of rows)
 	@$(PYTHON) bench/run.py "$(ONLY)"
 
 conformance: build ## Run the upstream suites from Debian's source packages (SUITES=names)
-	@scripts/setup.sh test conformance
+	@scripts/setup.sh version conformance
 	@$(PYTHON) scripts/conformance.py $(SUITES)
 
 soak: build $(TOOLS)/pytest ## Kill 10,000 workers, deploy 1,000 releases, and run applications under valgrind
