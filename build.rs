@@ -5,7 +5,7 @@ use std::{env, path::PathBuf, process::Command};
 const SHIM: &str = "src/zend/shim";
 
 /// The versions whose compiled scripts the copier has been tested on. On any other the script cache stays off.
-const TESTED_SCRIPT_LAYOUTS: &[u32] = &[802, 804, 805];
+const TESTED_SCRIPT_LAYOUTS: &[u32] = &[802, 803, 804, 805];
 /// The oldest that ext-php-rs supports.
 const OLDEST: u32 = 801;
 
