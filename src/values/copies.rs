@@ -20,7 +20,7 @@ pub struct Copies {
     /// The hashes of the last keys that were copied, mixed with `request`.
     seen: [[u32; 4]; SETS],
     request: u32,
-    /// By the hash of the key.
+    /// By the hash of the key. With ahash, a fetch of a kept copy is slower.
     kept: FxHashMap<u32, Kept>,
     bytes: usize,
 }

@@ -24,8 +24,7 @@ fn slots(is_list: bool, count: u32) -> usize {
 /// An array's own bytes in an image. Only the elements in use are there: the engine copies it before adding any.
 #[inline]
 pub fn array_size(is_list: bool, count: u32) -> usize {
-    let element = if is_list { array::LIST_STRIDE } else { size_of::<sys::Bucket>() };
-    size_of::<sys::zend_array>() + slots(is_list, count) * size_of::<u32>() + count as usize * element
+    size_of::<sys::zend_array>() + slots(is_list, count) * size_of::<u32>() + count as usize * array::stride(is_list)
 }
 
 /// Fills `body`, to be lent at `address`, with what the entry would be if it were whole and ready to lend.

@@ -127,14 +127,13 @@ fn copy_array(form: Form, body: &[u8], hash: Option<u32>) -> Result<Option<Zval>
     if let Some(copy) = repeat.and_then(|hash| earlier_copy(hash, body)) {
         return Ok(Some(copy));
     }
-    let build = |build: &mut dyn FnMut(&mut Heap) -> Option<Zval>| HEAP.with(|heap| bailout::catch(|| build(heap)));
     let (copy, size) = if form.is_image() {
         // SAFETY: the entry is pinned.
         let image = unsafe { Image::new(body) };
-        (build(&mut |heap| heap.copy(image.root())), body.len())
+        (try_with_heap(|heap| heap.copy(image.root())), body.len())
     } else {
         let Some((size, stream)) = encode::split(body) else { return Ok(None) };
-        (build(&mut |heap| heap.decode(stream)), size)
+        (try_with_heap(|heap| heap.decode(stream)), size)
     };
     let copy = copy.transpose()?.flatten();
     if let (Some(hash), Some(copy)) = (repeat, &copy) {
@@ -151,7 +150,12 @@ pub fn copy_out(hit: &Hit) -> impl FnOnce() -> Result<Loaded, Bailout> + use<> {
 }
 
 fn with_heap(build: impl FnOnce(&mut Heap) -> Loaded) -> Result<Loaded, Bailout> {
-    HEAP.with(|heap| bailout::catch(|| build(heap))).unwrap_or(Ok(Loaded::Damaged))
+    try_with_heap(build).unwrap_or(Ok(Loaded::Damaged))
+}
+
+/// `None` if the heap is in use already.
+fn try_with_heap<T>(build: impl FnOnce(&mut Heap) -> T) -> Option<Result<T, Bailout>> {
+    HEAP.with(|heap| bailout::catch(|| build(heap)))
 }
 
 fn array(form: Form, array: Option<Zval>) -> Loaded {

@@ -15,8 +15,7 @@ impl<'b> Image<'b> {
         // SAFETY: an image starts with its root, which its hash slots and then its elements follow.
         let made_at = unsafe {
             let root = body.as_ptr().cast::<sys::zend_array>().cast_mut();
-            let slots = (*root).nTableMask.wrapping_neg() as usize * size_of::<u32>();
-            (*array::data_field(root)).addr().wrapping_sub(slots + size_of::<sys::zend_array>())
+            (*array::data_field(root)).addr().wrapping_sub(array::slot_bytes(&*root) + size_of::<sys::zend_array>())
         };
         if made_at == body.as_ptr().addr() {
             return Self::InPlace(body);
@@ -51,8 +50,7 @@ unsafe fn relocate(start: *mut u8, made_at: usize) {
             let data = moved(&mut *array::data_field(array), start, made_at);
             let is_list = (*array).u.flags & sys::HASH_FLAG_PACKED != 0;
             for index in 0..(*array).nNumUsed as usize {
-                let stride = if is_list { array::LIST_STRIDE } else { size_of::<sys::Bucket>() };
-                let value = data.byte_add(index * stride).cast::<sys::zval>();
+                let value = data.byte_add(index * array::stride(is_list)).cast::<sys::zval>();
                 if !is_list && !(*data.add(index)).key.is_null() {
                     moved(&mut (*data.add(index)).key, start, made_at);
                 }

@@ -14,6 +14,18 @@ pub const IMMUTABLE: u32 = sys::IS_ARRAY | sys::IS_ARRAY_IMMUTABLE | sys::GC_NOT
 pub const LIST_STRIDE: usize =
     if cfg!(lists_without_buckets) { size_of::<sys::zval>() } else { size_of::<sys::Bucket>() };
 
+/// The size of an element of an array, packed or not.
+#[inline(always)]
+pub fn stride(is_packed: bool) -> usize {
+    if is_packed { LIST_STRIDE } else { size_of::<sys::Bucket>() }
+}
+
+/// The size of the hash slots, which lie before an array's elements.
+#[inline(always)]
+pub fn slot_bytes(array: &sys::zend_array) -> usize {
+    array.nTableMask.wrapping_neg() as usize * size_of::<u32>()
+}
+
 /// The field that points to an array's elements, each of which starts with its value.
 #[inline(always)]
 pub fn data_field(array: *mut sys::zend_array) -> *mut *mut sys::Bucket {

@@ -123,9 +123,8 @@ impl Copier<'_, '_> {
                 return Ok(());
             }
             let is_packed = flags & sys::HASH_FLAG_PACKED != 0;
-            let stride = if is_packed { array::LIST_STRIDE } else { size_of::<sys::Bucket>() };
-            let (slots, used) =
-                ((*table).nTableMask.wrapping_neg() as usize * size_of::<u32>(), (*table).nNumUsed as usize);
+            let stride = array::stride(is_packed);
+            let (slots, used) = (array::slot_bytes(&*table), (*table).nNumUsed as usize);
             let data = array::data_field(table);
             *data = self.duplicate_bytes((*data).byte_sub(slots), slots + used * stride)?.byte_add(slots);
             for bucket in (0..used).map(|index| (*data).byte_add(index * stride)) {
