@@ -18,7 +18,7 @@ from pathlib import Path
 from harness import sites
 from harness.fpm import Server, fpm
 from harness.nginx import nginx
-from harness.php import HEARTH, OPCACHE, extensions, php, require_build
+from harness.php import HEARTH, OPCACHE, describe_ini, extensions, php, require_build
 from harness.sites import Site
 
 HERE = Path(__file__).resolve().parent
@@ -129,6 +129,7 @@ def throughput() -> Iterator[Row]:
 
 
 require_build()
+print(describe_ini())
 for title, rows in {
     "ns per call, against APCu's fastest serializer": calls(),
     "in 32 MB": pressure(),

@@ -13,7 +13,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from harness import phpt
-from harness.php import APCU, HEARTH, OPCACHE, ROOT, VERSION, require_build
+from harness.php import APCU, HEARTH, OPCACHE, ROOT, VERSION, describe_ini, require_build
 
 CACHING = ["opcache.enable_cli=1", "opcache.file_update_protection=0", "opcache.protect_memory=1"]
 ENGINE = ["Zend/tests", "tests/classes", "tests/lang", "ext/reflection/tests"]
@@ -88,5 +88,6 @@ def conforms(name: str) -> bool:
 require_build()
 if not set(sys.argv[1:]) <= set(SUITES):
     sys.exit(__doc__)
+print(f"conformance: {describe_ini()}", flush=True)
 results = [conforms(name) for name in sys.argv[1:] or SUITES]
 sys.exit(not all(results))

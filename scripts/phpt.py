@@ -8,7 +8,7 @@ import sys
 from pathlib import Path
 
 from harness import phpt
-from harness.php import HEARTH, ROOT, VERSION, is_installed, php, require_build
+from harness.php import HEARTH, ROOT, VERSION, describe_ini, is_installed, php, require_build
 
 SETTINGS = [
     "apc.enable_cli=1",
@@ -30,9 +30,10 @@ def suits_this_php(test: Path, caches_scripts: bool) -> bool:
 
 
 require_build()
+print(f"phpt: {describe_ini()}", flush=True)
 paths = [Path(argument).resolve() for argument in sys.argv[1:]] or [ROOT / "php-tests"]
 found = sorted(test for path in paths for test in ([path] if path.is_file() else path.rglob("*.phpt")))
-caches_scripts = "script cache is untested" not in php([*HEARTH, *SETTINGS, "display_startup_errors=1"], "-r", "")
+caches_scripts = "script cache is untested" not in php([*HEARTH, *SETTINGS], "-r", "")
 if not caches_scripts:
     SETTINGS.append("hearth.script_cache=off")
 tests = [test for test in found if suits_this_php(test, caches_scripts)]
@@ -41,7 +42,8 @@ if tests != found:
 if not is_installed("igbinary"):
     print(f"phpt: NOT RUN: the test of igbinary, which is not installed for PHP {VERSION}")
     tests = [test for test in tests if test.stem != "igbinary"]
-results = phpt.run(tests, [*HEARTH, *SETTINGS], ["--show-diff", "--no-color", "-g", "FAIL,BORK,SKIP,WARN"], quiet=False)
+options = [*phpt.restoring_ini(), "--show-diff", "--no-color", "-g", "FAIL,BORK,SKIP,WARN"]
+results = phpt.run(tests, [*HEARTH, *SETTINGS], options, quiet=False)
 passed = list(results.values()).count("PASSED")
 # A skipped test is a failed one: everything that they need is installed.
 print(f"phpt: {passed} passed, {len(tests) - passed} failed")

@@ -3,7 +3,6 @@
 import json
 import signal
 import subprocess
-import tempfile
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
@@ -46,16 +45,12 @@ PAGE = """<?php
 
 
 @pytest.fixture
-def docroot():
-    """Unlike pytest's own folders, open to Apache's children."""
-    with tempfile.TemporaryDirectory() as name:
-        folder = Path(name)
-        folder.chmod(0o755)
-        (folder / "signals").mkdir()
-        (folder / "signals").chmod(0o777)
-        write(folder / "library.php", LIBRARY)
-        write(folder / "index.php", PAGE)
-        yield folder
+def docroot(open_folder):
+    (open_folder / "signals").mkdir()
+    (open_folder / "signals").chmod(0o777)
+    write(open_folder / "library.php", LIBRARY)
+    write(open_folder / "index.php", PAGE)
+    return open_folder
 
 
 def parse(body):

@@ -13,7 +13,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from harness.php import VERSION, flags, wait_for
+from harness.php import INI, VERSION, flags, wait_for
 
 PHP_FPM = os.environ.get("PHP_FPM") or shutil.which(f"php-fpm{VERSION}") or f"/usr/sbin/php-fpm{VERSION}"
 BEGIN, PARAMS, STDIN, STDOUT = 1, 4, 5, 6
@@ -113,7 +113,9 @@ class Server:
 
 
 @contextmanager
-def fpm(settings: Iterable[str], workers: int = 1, pools: dict[str, list[str]] | None = None) -> Iterator[Server]:
+def fpm(
+    settings: Iterable[str], workers: int = 1, pools: dict[str, list[str]] | None = None, ini: Path | None = INI
+) -> Iterator[Server]:
     """`pools` gives each pool's own lines of configuration."""
     with tempfile.TemporaryDirectory() as name:
         folder, pools = Path(name), pools or {"www": []}
@@ -126,7 +128,8 @@ def fpm(settings: Iterable[str], workers: int = 1, pools: dict[str, list[str]] |
             lines += [f"[{pool}]", f"listen={folder}/{pool}.sock", "listen.mode=0666", "pm=static"]
             lines += [f"pm.max_children={workers}", "catch_workers_output=yes", *own]
         (folder / "fpm.conf").write_text("\n".join([*lines, ""]))
-        server = Server(subprocess.Popen([PHP_FPM, "-F", "-R", "-y", folder / "fpm.conf", *flags(settings)]), folder)
+        master = subprocess.Popen([PHP_FPM, "-F", "-R", "-y", folder / "fpm.conf", *flags(settings, ini)])
+        server = Server(master, folder)
         try:
             wait_for(lambda: server.master.poll() is not None or all(map(server.is_listening, pools)), "PHP-FPM")
             yield server

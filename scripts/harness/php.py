@@ -1,4 +1,9 @@
-"""PHP on the command line. It never reads the system's php.ini."""
+"""The PHP under test, its settings, and running it on the command line.
+
+Every PHP starts on the distribution's php.ini-production, because the built-in defaults are not what servers run on and
+they hide faults. The system's own php.ini and conf.d are never read. `ini=` chooses another file, or None, for one PHP,
+and PHP_INI=file or PHP_INI=none for a whole run.
+"""
 
 import json
 import os
@@ -26,6 +31,47 @@ HEARTH = [f"extension={LIBRARY}", *(["hearth.script_cache=on"] if HAS_OWN_OPCACH
 APCU = ["extension=apcu"]
 OPCACHE = [] if HAS_OWN_OPCACHE else ["zend_extension=opcache"]
 
+# Production hides errors, and a test must see them, once. A caller's own settings come later, and win.
+VISIBLE_ERRORS = ["display_errors=1", "display_startup_errors=1", "log_errors=0", "error_reporting=E_ALL"]
+
+
+def shipped_ini(kind: str) -> Path | None:
+    """Where Debian, the Docker images and Fedora keep php.ini-`kind` for the PHP under test."""
+    prefix = Path(php_config("--prefix"))
+    folders = [prefix / "lib/php" / VERSION, prefix / "etc/php", prefix / "share/doc/php-common"]
+    return next((file for folder in folders if (file := folder / f"php.ini-{kind}").is_file()), None)
+
+
+def chosen_ini() -> Path | None:
+    name = os.environ.get("PHP_INI")
+    if not name:
+        return shipped_ini("production")
+    if name == "none":
+        return None
+    if not Path(name).is_file():
+        sys.exit(f"PHP_INI={name} is neither a file nor `none`")
+    return Path(name).resolve()
+
+
+INI = chosen_ini()
+
+
+def describe_ini() -> str:
+    if INI or os.environ.get("PHP_INI"):
+        return f"PHP {VERSION} on {INI or 'its built-in defaults'}"
+    return f"NOT RUN ON PRODUCTION'S SETTINGS: PHP {VERSION} came without a php.ini-production. Name one with PHP_INI"
+
+
+def flags(settings: Iterable[str], ini: Path | None = INI) -> list[str]:
+    """The options that start a PHP on `ini` and then `settings`."""
+    defined = (word for setting in [*VISIBLE_ERRORS, *settings] for word in ("-d", setting))
+    return ["-n", *(["-c", str(ini)] if ini else []), *defined]
+
+
+def ini_text(settings: Iterable[str], ini: Path | None = INI) -> str:
+    """The same as a php.ini, for a PHP that takes no options."""
+    return "\n".join([ini.read_text() if ini else "", "[PHP]", *VISIBLE_ERRORS, *settings, ""])
+
 
 def extensions(names: str) -> list[str]:
     return [f"extension={name}" for name in names.split() if name not in BUILT_IN]
@@ -35,12 +81,8 @@ def is_installed(extension: str) -> bool:
     return extension in BUILT_IN or Path(php_config("--extension-dir"), f"{extension}.so").exists()
 
 
-def flags(settings: Iterable[str]) -> list[str]:
-    return ["-n", *(word for setting in settings for word in ("-d", setting))]
-
-
-def command(settings: Iterable[str], *arguments: str | Path) -> list[str]:
-    return [PHP, *flags(["apc.enable_cli=1", *settings]), *map(str, arguments)]
+def command(settings: Iterable[str], *arguments: str | Path, ini: Path | None = INI) -> list[str]:
+    return [PHP, *flags(["apc.enable_cli=1", *settings], ini), *map(str, arguments)]
 
 
 def php(
@@ -49,10 +91,11 @@ def php(
     timeout: float = 300,
     cwd: Path | None = None,
     env: dict[str, str] | None = None,
+    ini: Path | None = INI,
 ) -> str:
     """What a run prints, on both streams. A run that fails raises, with its output."""
     done = subprocess.run(
-        command(settings, *arguments),
+        command(settings, *arguments, ini=ini),
         stdout=subprocess.PIPE,
         stderr=subprocess.STDOUT,
         text=True,

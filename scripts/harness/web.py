@@ -9,7 +9,7 @@ from contextlib import closing, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
-from harness.php import PHP, VERSION, flags, wait_for
+from harness.php import INI, PHP, VERSION, flags, ini_text, wait_for
 from harness.servers import free_port, is_listening, process_group
 
 MODULES = Path("/usr/lib/apache2/modules")
@@ -39,7 +39,10 @@ class WebServer:
         return (self.folder / "log").read_text(errors="replace")
 
 
+@dataclass
 class Apache(WebServer):
+    ini: Path | None
+
     def await_start(self, count: int) -> None:
         def has_started() -> bool:
             if self.master.poll() is not None:
@@ -51,18 +54,18 @@ class Apache(WebServer):
     def restart(self, how: signal.Signals = signal.SIGUSR1, settings: Iterable[str] | None = None) -> None:
         """Gracefully unless told otherwise, and with other settings if any are given."""
         if settings is not None:
-            (self.folder / "php.ini").write_text("\n".join(settings))
+            (self.folder / "php.ini").write_text(ini_text(settings, self.ini))
         starts = self.log().count("resuming normal operations")
         self.master.send_signal(how)
         self.await_start(starts + 1)
 
 
 @contextmanager
-def apache(settings: Iterable[str], docroot: Path, workers: int = 3) -> Iterator[Apache]:
+def apache(settings: Iterable[str], docroot: Path, workers: int = 3, ini: Path | None = INI) -> Iterator[Apache]:
     """Started by root, its children run as www-data, who must be able to read `docroot`."""
     with tempfile.TemporaryDirectory() as name:
         folder, port = Path(name), free_port()
-        (folder / "php.ini").write_text("\n".join(settings))
+        (folder / "php.ini").write_text(ini_text(settings, ini))
         (folder / "apache.conf").write_text(f"""
             LoadModule mpm_prefork_module {MODULES}/mod_mpm_prefork.so
             LoadModule authz_core_module {MODULES}/mod_authz_core.so
@@ -83,16 +86,16 @@ def apache(settings: Iterable[str], docroot: Path, workers: int = 3) -> Iterator
         """)
         command = ["/usr/sbin/apache2", "-D", "FOREGROUND", "-f", f"{folder}/apache.conf"]
         with process_group(command, folder / "log", {"PHP_INI_SCAN_DIR": ""}) as master:
-            server = Apache(master, port, folder)
+            server = Apache(master, port, folder, ini)
             server.await_start(1)
             yield server
 
 
 @contextmanager
-def built_in(settings: Iterable[str], docroot: Path, workers: int = 1) -> Iterator[WebServer]:
+def built_in(settings: Iterable[str], docroot: Path, workers: int = 1, ini: Path | None = INI) -> Iterator[WebServer]:
     with tempfile.TemporaryDirectory() as name:
         folder, port = Path(name), free_port()
-        command = [PHP, *flags(settings), "-S", f"127.0.0.1:{port}", "-t", str(docroot)]
+        command = [PHP, *flags(settings, ini), "-S", f"127.0.0.1:{port}", "-t", str(docroot)]
         env = {"PHP_CLI_SERVER_WORKERS": str(workers)} if workers > 1 else {}
         with process_group(command, folder / "log", env) as master:
             wait_for(lambda: is_listening(port), "the built-in server")
