@@ -63,7 +63,9 @@ def test_pages_are_clean_under_valgrind(install):
 def test_symfony_apcu_adapter_passes_the_cache_integration_tests_as_on_apcu(tmp_path):
     def start(caches, report):
         options = ["--do-not-cache-result", "--log-junit", tmp_path / report, HERE / "ApcuAdapterTest.php"]
-        return subprocess.Popen(command([*TOOLS, *caches], shutil.which("phpunit"), *options), stdout=subprocess.PIPE)
+        # Symfony checks keys in assertions, and many of these tests are about bad keys.
+        settings = [*TOOLS, *caches, "zend.assertions=1"]
+        return subprocess.Popen(command(settings, shutil.which("phpunit"), *options), stdout=subprocess.PIPE)
 
     def results(report):
         cases = re.split("<testcase ", (tmp_path / report).read_text())[1:]
