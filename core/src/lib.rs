@@ -22,6 +22,7 @@ mod roster;
 pub mod snapshot;
 
 pub use bytes::{copy_bytes, same_bytes};
+pub use os::descriptor::above_stdio;
 pub use os::huge::allows_huge_pages;
 pub use os::region::{Backing, Shared};
 pub use roster::{Bequest, MAX_WORKERS};
