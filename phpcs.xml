@@ -4,6 +4,8 @@
     <exclude-pattern type="relative">^target/*</exclude-pattern>
     <!-- What phpize brings. -->
     <exclude-pattern type="relative">^(build/*|run-tests.php)</exclude-pattern>
+    <!-- Laravel's templates, which are not PHP. -->
+    <exclude-pattern>*.blade.php</exclude-pattern>
     <arg name="extensions" value="php,inc"/>
     <rule ref="PSR12">
         <!-- These are scripts, stubs and single-file tools, not an autoloaded library. -->

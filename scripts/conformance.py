@@ -13,6 +13,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from harness import phpt
+from harness.debian import private_lists
 from harness.php import APCU, HEARTH, OPCACHE, ROOT, VERSION, describe_ini, require_build
 
 CACHING = ["opcache.enable_cli=1", "opcache.file_update_protection=0", "opcache.protect_memory=1"]
@@ -46,13 +47,7 @@ def source(package: str) -> Path:
     folder = ROOT / "target/sources" / package
     if (folder / "source").is_dir():
         return folder / "source"
-    (folder / "lists/partial").mkdir(parents=True, exist_ok=True)
-    line = "deb-src $(REPO_URI) $(RELEASE) main"
-    query = ["apt-get", "indextargets", "--format", line, "Origin: Debian", "Created-By: Packages"]
-    (folder / "sources.list").write_text(subprocess.check_output(query, text=True))
-    apt = [f"-oDir::Etc::SourceList={folder}/sources.list", f"-oDir::State::Lists={folder}/lists"]
-    apt += ["-oDir::Etc::SourceParts=-", "-oDir::Cache::pkgcache=", "-oDir::Cache::srcpkgcache="]
-    subprocess.run(["apt-get", *apt, "update"], check=True, capture_output=True)
+    apt = private_lists(folder, "deb-src")
     listing = subprocess.check_output(["apt-cache", *apt, "showsrc", package], text=True)
     for version in sorted(re.findall(r"^Version: (\S+)", listing, re.M), reverse=True):
         download = ["apt-get", *apt, "source", "-d", f"{package}={version}"]

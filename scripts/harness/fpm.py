@@ -10,17 +10,36 @@ import tempfile
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
+from email.message import Message
+from email.parser import HeaderParser
 from pathlib import Path
 from typing import Any
 
 from harness.php import INI, VERSION, flags, wait_for
 
 PHP_FPM = os.environ.get("PHP_FPM") or shutil.which(f"php-fpm{VERSION}") or f"/usr/sbin/php-fpm{VERSION}"
-BEGIN, PARAMS, STDIN, STDOUT = 1, 4, 5, 6
+BEGIN, PARAMS, STDIN, STDOUT, STDERR = 1, 4, 5, 6, 7
 
 
 def record(kind: int, data: bytes) -> bytes:
     return struct.pack(">BBHHBx", 1, kind, 1, len(data), 0) + data
+
+
+@dataclass
+class Answer:
+    head: str
+    body: str
+    errors: str  # what PHP logged, with log_errors on and no error_log
+
+    @property
+    def status(self) -> int:
+        """A worker that died gives 502."""
+        statuses = (int(line.split()[1]) for line in self.head.splitlines() if line.startswith("Status:"))
+        return next(statuses, 200 if self.head else 502)
+
+    @property
+    def headers(self) -> Message:
+        return HeaderParser().parsestr(self.head)
 
 
 @dataclass
@@ -33,19 +52,23 @@ class Exchange:
         self.link.sendall(b"".join(record(STDIN, body[at : at + 32768]) for at in range(0, len(body), 32768)))
 
     def finish(self) -> tuple[int, str]:
-        """The status and the body. A worker that died gives 502."""
-        output = bytearray()
+        """The status and the body."""
+        answer = self.answer()
+        return answer.status, answer.body
+
+    def answer(self) -> Answer:
+        output, errors = bytearray(), bytearray()
         with self.link, self.link.makefile("rb") as stream:
             try:
                 while len(header := stream.read(8)) == 8:
                     _, kind, _, length, padding = struct.unpack(">BBHHBx", header)
                     data = stream.read(length + padding)[:length]
                     output += data if kind == STDOUT else b""
+                    errors += data if kind == STDERR else b""
             except ConnectionResetError:
                 pass
         head, _, text = output.decode(errors="replace").partition("\r\n\r\n")
-        statuses = (int(line.split()[1]) for line in head.splitlines() if line.startswith("Status:"))
-        return next(statuses, 200 if output else 502), text
+        return Answer(head, text, errors.decode(errors="replace"))
 
 
 @dataclass(eq=False)

@@ -114,11 +114,18 @@ def defines(constants: Mapping[str, object]) -> str:
     return "".join(f"define('{name}', {json.dumps(value)});\n" for name, value in constants.items())
 
 
+def backdate(*paths: Path, seconds: int = 60) -> None:
+    """Dates files back, since a script cache passes over brand-new ones."""
+    then = time.time() - seconds
+    for path in paths:
+        os.utime(path, (then, then))
+
+
 def write(path: Path, text: str) -> Path:
-    """Writes a file dated a minute ago, since a script cache passes over brand-new ones."""
+    """Writes a file, and backdates it."""
     path.parent.mkdir(parents=True, exist_ok=True)
     path.write_text(text)
-    os.utime(path, (time.time() - 60,) * 2)
+    backdate(path)
     return path
 
 

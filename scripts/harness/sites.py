@@ -1,19 +1,25 @@
 """Fresh installs of real applications from Debian's packages, each in a temporary folder."""
 
 import os
+import re
+import shutil
 import subprocess
 import tempfile
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
 
+from harness.debian import unpacked
 from harness.fpm import Server
-from harness.php import defines, extensions, php, wait_for, write
+from harness.php import HEARTH, ROOT, backdate, defines, extensions, php, wait_for, write
 
 EXTENSIONS = extensions(
-    "pdo pdo_sqlite mysqlnd mysqli mbstring xml dom xmlreader intl ctype iconv fileinfo tokenizer posix"
+    "pdo pdo_sqlite mysqlnd mysqli mbstring xml dom simplexml xmlreader intl ctype iconv fileinfo tokenizer posix"
 )
+APPS = ROOT / "php-tests/apps"
+# The blogs are written for this release's Symfony 5.4 and Laravel 8, so they get those on any release.
+BLOG_RELEASE = "bookworm"
 
 
 @dataclass
@@ -22,12 +28,24 @@ class Site:
     query: str
     marker: str  # text that a correct page holds
     server: dict[str, str] = field(default_factory=dict)
+    uris: list[str] = field(default_factory=list)  # a mix of its pages
+    folders: list[Path] = field(default_factory=list)  # all that it opens, its own first
 
-    def visit(self, server: Server) -> str:
-        page = server.get(self.script, self.query, **self.server)
-        if self.marker not in page:
-            raise RuntimeError(f"{self.script} answered without {self.marker!r}:\n{page[:2000]}")
+    def visit(self, server: Server, uri: str | None = None) -> str:
+        """The front page, or one of `uris`. Raises unless it is whole."""
+        if uri is None:
+            page, marker = server.get(self.script, self.query, **self.server), self.marker
+        else:
+            page, marker = server.get(self.script, uri.partition("?")[2], REQUEST_URI=uri), "</html>"
+        if marker not in page or "<b>Warning</b>" in page or "<b>Fatal error</b>" in page:
+            raise RuntimeError(f"{self.script} answered with an error, or without {marker!r}:\n{page[:2000]}")
         return page
+
+
+def stable(page: str) -> str:
+    """A page without the parts that differ from one request to the next."""
+    varying = r'"wgRequestId":"\w+"|"wg(BackendResponseTime|PageParseReport)".*?</script>|<!--.*?-->'
+    return re.sub(varying, "", page, flags=re.S)
 
 
 @contextmanager
@@ -42,7 +60,10 @@ def mediawiki() -> Iterator[Site]:
         caches = "$wgMainCacheType = $wgMessageCacheType = $wgParserCacheType = CACHE_ACCEL;"
         write(config, f"{config.read_text()}{caches}\n$wgJobRunRate = 0;\n$wgPingback = false;\n")
         entry = f"<?php define('MW_CONFIG_FILE', '{config}'); chdir('{root}'); require '{root}/index.php';"
-        yield Site(write(Path(name) / "index.php", entry), "title=Main_Page", "MediaWiki has been installed")
+        script = write(Path(name) / "index.php", entry)
+        uris = [f"/index.php?title={page}" for page in ("Main_Page", "Main_Page&action=history", "Special:AllPages")]
+        folders = [Path(name), root, *(Path(part, "mediawiki") for part in ("/etc", "/var/lib", "/var/cache"))]
+        yield Site(script, "title=Main_Page", "MediaWiki has been installed", {}, uris, folders)
 
 
 @contextmanager
@@ -85,7 +106,40 @@ def wordpress() -> Iterator[Site]:
             wp_install('Hearth', 'admin', 'admin@example.org', false, '', 'only-for-this-run');
         """
         php(EXTENSIONS, "-r", install)
-        yield Site(root / "index.php", "", "Hello world!", {"REQUEST_URI": "/"})
+        yield Site(root / "index.php", "", "Hello world!", {"REQUEST_URI": "/"}, ["/", "/?p=1", "/?page_id=2"], [root])
+
+
+@contextmanager
+def blog(framework: str, writable: list[str], steps: list[str], uris: list[str]) -> Iterator[Site]:
+    """An application of php-tests/apps, prepared as for production: an optimized autoloader and warm caches."""
+    libraries = unpacked((APPS / "packages.txt").read_text().split(), BLOG_RELEASE) / "usr/share/php"
+    with tempfile.TemporaryDirectory() as name:
+        folder = Path(name)
+        subprocess.run(["cp", "--archive", libraries, folder / "libraries"], check=True)
+        app = shutil.copytree(APPS / framework, folder / framework)
+        for part in writable:
+            (app / part).mkdir(parents=True)
+        offline = {"COMPOSER_HOME": f"{name}/composer", "COMPOSER_DISABLE_NETWORK": "1"}
+        composer = ["composer", "--quiet", "--no-interaction", "dump-autoload", "--optimize"]
+        subprocess.run(composer, cwd=app, env=os.environ | offline, check=True)
+        for script, *arguments in map(str.split, steps):
+            php([*EXTENSIONS, *HEARTH], app / script, *arguments)
+        backdate(*app.rglob("*"))
+        # Blade compiles a template again unless it is older than what was made of it.
+        backdate(*app.rglob("*.blade.php"), seconds=120)
+        yield Site(app / "public/index.php", "", "The blog", {"REQUEST_URI": "/"}, uris, [folder])
+
+
+def symfony() -> AbstractContextManager[Site]:
+    """Twig, Doctrine on SQLite, translations and a form. config/preload.php is its script for preloading."""
+    return blog("symfony", ["var/proxies"], ["bin/seed.php", "bin/console.php cache:warmup"], ["/", "/2", "/post/4"])
+
+
+def laravel() -> AbstractContextManager[Site]:
+    """Eloquent on SQLite, Blade, and sessions in the user cache. /post/N/comment is a form with a CSRF token."""
+    writable = ["bootstrap/cache", "storage/logs", "storage/framework/views"]
+    steps = ["database/seed.php", *(f"artisan.php {part}:cache" for part in ("config", "route", "view"))]
+    return blog("laravel", writable, steps, ["/", "/?page=2", "/post/4"])
 
 
 @contextmanager
