@@ -11,7 +11,7 @@ import statistics
 import subprocess
 import sys
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager, ExitStack, nullcontext
 from pathlib import Path
 
@@ -19,16 +19,27 @@ from harness import sites
 from harness.fpm import Server, fpm
 from harness.nginx import nginx
 from harness.php import HEARTH, OPCACHE, describe_ini, extensions, php, require_build
-from harness.sites import Site
+from harness.sites import Site, stable
 
 HERE = Path(__file__).resolve().parent
 ONLY = "".join(sys.argv[1:])
 APCU = [f"extension={os.environ.get('APCU_SO', 'apcu')}"]
 SERIALIZERS = [APCU, [*APCU, "apc.serializer=default"], [*APCU, *extensions("igbinary"), "apc.serializer=igbinary"]]
-SERVER = [*sites.EXTENSIONS, "opcache.max_accelerated_files=20000", "apc.shm_size=128M"]
+SERVER = [
+    *sites.EXTENSIONS,
+    "opcache.max_accelerated_files=20000",
+    "opcache.interned_strings_buffer=16",
+    "apc.shm_size=128M",
+]
 
 Row = tuple[str, float, float]
 Install = Callable[[], AbstractContextManager[Site]]
+APPLICATIONS: dict[str, Install] = {
+    "Symfony": sites.symfony,
+    "Laravel": sites.laravel,
+    "MediaWiki": sites.mediawiki,
+    "WordPress": sites.wordpress,
+}
 
 
 def is_wanted(name: str) -> bool:
@@ -64,21 +75,24 @@ def scale() -> Iterator[Row]:
 
 def latency(site: Site, settings: list[str], peer_caches: list[str]) -> tuple[float, float]:
     """The peer's median, and ours by the median ratio of neighbouring requests, which cancels drift."""
+    uris: Sequence[str | None] = site.uris or [None]
 
-    def visit(server: Server) -> float:
+    def visit(server: Server, uri: str | None) -> float:
         start = time.perf_counter()
-        site.visit(server)
+        site.visit(server, uri)
         return (time.perf_counter() - start) * 1000
 
     pairs = []
-    for _ in range(3):  # fresh pools: a process's memory layout alone moves its speed by a few percent
+    for _ in range(6):  # fresh pools: a process's memory layout alone moves its speed by a few percent
         with ExitStack() as stack:
             peer, ours = (stack.enter_context(fpm([*SERVER, *settings, *side])) for side in (peer_caches, HEARTH))
-            for server in [peer, ours] * 5:
-                visit(server)
+            for uri in [*uris] * 10:
+                if stable(site.visit(peer, uri)) != stable(site.visit(ours, uri)):
+                    sys.exit(f"{site.script} {uri} differs from the stock extensions' page")
             until = time.monotonic() + 5
             while time.monotonic() < until:
-                times = {server: visit(server) for server in random.sample([peer, ours], 2)}
+                uri = random.choice(uris)
+                times = {server: visit(server, uri) for server in random.sample([peer, ours], 2)}
                 pairs.append((times[peer], times[ours]))
     baseline = statistics.median(peer for peer, _ in pairs)
     return baseline, baseline * statistics.median(ours / peer for peer, ours in pairs)
@@ -94,8 +108,7 @@ def requests() -> Iterator[Row]:
     rows: list[tuple[str, Install, list[str], list[str]]] = [
         ("load 1000 classes, files never checked", sites.class_library, ["opcache.validate_timestamps=0"], stock),
         ("load 1000 classes, checked every request", sites.class_library, ["opcache.revalidate_freq=0"], stock),
-        ("MediaWiki main page", sites.mediawiki, [], stock),
-        ("WordPress front page", sites.wordpress, [], stock),
+        *((f"{name} pages", install, [], stock) for name, install in APPLICATIONS.items()),
         ("request for 500 rows, once each", page_of("rows"), fresh, native),
         ("request for 500 strings, once each", page_of("strings"), fresh, native),
         ("request for 500 objects, once each", page_of("objects"), fresh, igbinary),
@@ -116,12 +129,7 @@ def throughput() -> Iterator[Row]:
             sys.exit(report)
         return float(re.findall(r"Requests/sec:\s+(\S+)", report)[0])
 
-    installs: dict[str, Install] = {
-        "MediaWiki": sites.mediawiki,
-        "WordPress": sites.wordpress,
-        "500 rows": page_of("rows"),
-    }
-    for name, install in installs.items():
+    for name, install in {**APPLICATIONS, "500 rows": page_of("rows")}.items():
         if is_wanted(f"throughput: {name}"):
             with install() as site:
                 runs = [(rate(site, APCU + OPCACHE), rate(site, HEARTH)) for _ in range(3)]
