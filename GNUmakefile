@@ -69,7 +69,7 @@ test-phpt: build ## Run the .phpt tests that suit the PHP of PHP_CONFIG, and ins
 test-version: build
 	@scripts/setup.sh version conformance
 	@$(MAKE) --no-print-directory test-phpt
-	$(PYTHON) -m pytest php-tests/servers/test_applications.py -k 'same_as_without and mediawiki'
+	$(PYTHON) -m pytest php-tests/servers/test_pages.py -k 'production and not wordpress'
 	$(PYTHON) -m pytest php-tests/servers/test_pools.py php-tests/servers/test_opcache_beside.py
 	@$(PYTHON) scripts/conformance.py engine-twice || [ $$? = 77 ]
 

@@ -22,7 +22,7 @@ for job in "$@"; do
         ;;
     root) packages+=(debootstrap debian-archive-keyring) ;;
     # What `make test-version` and `make conformance` need, a small part of `test`.
-    version) packages+=(php-{fpm,cgi,apcu,igbinary,mbstring,xml,intl,sqlite3,mysql} mediawiki python3-pytest) ;;
+    version) packages+=(php-{fpm,cgi,apcu,igbinary,mbstring,xml,intl,sqlite3,mysql} mediawiki composer python3-pytest) ;;
     # In a sid root, from Debian's experimental suite.
     experimental) packages+=(php8.5-{cli,dev,fpm,cgi,mbstring,xml,intl,sqlite3,mysql} php8.6-{cli,dev}) ;;
     bench) packages+=(wrk) ;;

@@ -10,7 +10,7 @@ import pytest
 
 from harness import sites
 from harness.fpm import fpm
-from harness.php import APCU, HEARTH, command, extensions, is_installed, php, write
+from harness.php import APCU, HEARTH, command, extensions, php, write
 
 PROTECTED = [*HEARTH, "opcache.protect_memory=1", "hearth.protect_values=1"]
 CLI = [*PROTECTED, "opcache.enable_cli=1", "opcache.file_update_protection=0"]
@@ -18,32 +18,9 @@ TOOLS = extensions("dom xml xmlwriter mbstring tokenizer phar ctype iconv intl p
 HERE = Path(__file__).parent
 
 
-def stable(page):
-    """Without the parts that differ from one request to the next."""
-    return re.sub(
-        r'"wgRequestId":"\w+"|"wg(BackendResponseTime|PageParseReport)".*?</script>|<!--.*?-->', "", page, flags=re.S
-    )
-
-
-@pytest.mark.parametrize("install", [sites.mediawiki, sites.wordpress])
-def test_pages_are_the_same_as_without_a_script_cache(install):
-    with install() as site:
-        with fpm([*sites.EXTENSIONS, *(APCU if is_installed("apcu") else HEARTH), "opcache.enable=0"]) as plain:
-            site.visit(plain)
-            expected = stable(site.visit(plain))
-        with fpm([*sites.EXTENSIONS, *PROTECTED], workers=3) as server:
-            site.visit(server)
-            for _ in range(8):
-                assert stable(site.visit(server)) == expected
-            status = server.run("return hearth_status();")
-            assert status["script_cache"]["hits"] > 5 * status["script_cache"]["scripts"] > 1000
-            assert install is sites.wordpress or status["user_cache"]["hits"] > 0
-            assert "WARNING" not in server.log()
-
-
 @pytest.mark.soak
 @pytest.mark.skipif(not os.environ.get("HEARTH_SOAK"), reason="NOT RUN: valgrind is left to `make soak`")
-@pytest.mark.parametrize("install", [sites.mediawiki, sites.wordpress])
+@pytest.mark.parametrize("install", [sites.symfony, sites.laravel, sites.mediawiki, sites.wordpress])
 def test_pages_are_clean_under_valgrind(install):
     with install() as site:
         # A first visit fills the application's own caches, which is slow work and none of Hearth's.
