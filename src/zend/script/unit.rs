@@ -170,6 +170,8 @@ impl LocalUnit {
             (self.0.bindings, self.0.binding_count) = (bindings, count as u32);
 
             // With no settings in sight it cannot fold `ini_get()`, whose answer differs between pools and directories.
+            // It takes a setting that it cannot see for one that does not exist, unless `dl()` might still add it.
+            let could_load = ptr::replace(&raw mut sys::core_globals.enable_dl, true);
             let no_settings = (&raw const sys::zend_empty_array).cast_mut();
             let settings = ptr::replace(&raw mut sys::executor_globals.ini_directives, no_settings);
             // A collection could run destructors in the middle of it.
@@ -178,7 +180,7 @@ impl LocalUnit {
             let optimized =
                 bailout::catch(|| sys::zend_optimize_script(script, options.optimization_level, options.debug_level));
             sys::gc_protect(was_protected);
-            sys::executor_globals.ini_directives = settings;
+            (sys::executor_globals.ini_directives, sys::core_globals.enable_dl) = (settings, could_load);
             optimized.unwrap_or_else(|bailout| bailout.resume());
 
             for (offset, [_, key, _]) in self.delayed_declarations() {
