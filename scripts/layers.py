@@ -20,6 +20,7 @@ CRATES = ["core/src", "src"]
 # From the lowest layer up. docs/architecture.md has the picture.
 ORDER = {
     "core/src": ["os", "code", "cache"],
+    "core/src/cache": ["policy", "memory", "locks", "index", "loans", "table", "room", "ops", "file", "named"],
     "src": ["zend", "values", "user_cache", "api"],
 }
 

@@ -6,41 +6,36 @@
 //! 3. A block is freed only after it is unlinked and no pin names it.
 //! 4. A worker holds one lock at a time (but for a split), and its slot says which. Whoever finds it dead finishes or
 //!    undoes the update, and only then releases the lock.
+//!
+//! Its modules are layers. Each imports only those below it, which `scripts/layers.py` checks:
+//!
+//! | Layer | Its type | Its job |
+//! | --- | --- | --- |
+//! | [`named`], `handle` | [`Cache`] | Making or opening a cache |
+//! | `file` | `Label`, `Attachment` | The file of a named segment |
+//! | `ops` | [`Worker`], [`Hit`] | Fetching, storing, listing, counting |
+//! | `room` | `Room` | Making room: expiry, compaction, eviction |
+//! | `table` | `Table` | One seat's hold on the entries, and recovery |
+//! | `loans` | `Pins`, `Reclaimer` | Who uses an entry, and when it is freed |
+//! | `index` | `Index`, `LineGuard` | From a hash to its entries |
+//! | `locks` | `Locker` | Writers' locks |
+//! | `memory` | `Segment` | The layout, the heap and the entries |
+//! | `policy` | `Usage` | What is worth keeping |
 
-mod allocate;
-mod carry;
-mod check;
-mod entry;
-mod evict;
-mod expire;
-mod growth;
-mod heap;
+mod file;
+mod handle;
 mod index;
-mod layout;
-mod lend;
-mod lock;
+mod loans;
+mod locks;
+mod memory;
 pub mod named;
-mod namespace;
-mod once;
-mod pins;
-mod prefix;
-mod read;
-mod recall;
-mod reclaim;
-mod reshape;
-mod scan;
-mod slot;
-mod spare;
-mod stats;
-mod worker;
-mod write;
+mod ops;
+mod policy;
+mod room;
+mod table;
 
-pub use entry::{Form, Metadata, Value};
-pub use layout::{Cache, Config, CreateError, MAX_SIZE, MIN_SIZE};
-pub use namespace::Namespace;
-pub use once::{Claim, Turn};
-pub use read::{Hit, Lead};
-pub use scan::{Cursor, Listing};
-pub use stats::Stats;
-pub use worker::Worker;
-pub use write::{Mode, StoreError};
+pub use handle::Cache;
+pub use index::Lead;
+pub use memory::{Config, CreateError, Form, MAX_SIZE, MIN_SIZE, Metadata, Namespace, Value};
+pub use ops::{Claim, Cursor, Hit, Listing, Mode, Stats, Turn, Worker};
+pub use room::StoreError;

@@ -1,0 +1,134 @@
+//! An entry as it lies in the heap.
+//!
+//! ```text
+//! whole:      | Entry (64 B) | key | pad to 8 | body        |
+//! scattered:  | Entry (64 B) | key | pad to 8 | first piece | -> | Piece | bytes | -> | Piece | bytes |
+//! ```
+//!
+//! The key and the body never change once the entry is linked. A scalar has no body: it is the header's `word`.
+
+use super::heap::{Block, BlockHeader};
+use super::value::Form;
+use crate::cache::policy::{Tick, Usage};
+use crate::shared_struct;
+use std::sync::atomic::{AtomicI64, AtomicU8, AtomicU16, AtomicU32, AtomicU64, Ordering::*};
+
+pub const KEPT: u8 = 0x10;
+pub const SCATTERED: u8 = 0x20;
+/// Unlinked, or about to be. If its writer died in between it stays linked, and is merely slower to find.
+pub const RETIRED: u8 = 0x40;
+/// In use by a process that has no pins to say so.
+pub const STRANDED: u8 = 0x80;
+
+/// The `expires` of an entry without a TTL.
+pub const NEVER: u32 = u32::MAX;
+
+/// The last second in which an entry made at `now` is alive.
+pub fn expiry(now: u32, ttl: i64) -> u32 {
+    match ttl {
+        0 => NEVER,
+        _ => i64::from(now).saturating_add(ttl).clamp(0, i64::from(NEVER - 1)) as u32,
+    }
+}
+
+shared_struct! {
+    pub struct Entry {
+        pub block: BlockHeader,
+        /// The next entry of its chain or, once retired, of limbo.
+        pub next: AtomicU32,
+        pub hash: AtomicU32,
+        pub key_len: AtomicU32,
+        pub expires: AtomicU32,
+        pub word: AtomicU64,
+        /// A [`Form`] and the flags above.
+        pub kind: AtomicU8,
+        /// The policy's. See [`Usage`].
+        uses: AtomicU8,
+        touched: AtomicU16,
+        /// The last read or, once retired, the deletion.
+        pub accessed: AtomicU32,
+        pub created: AtomicU32,
+        pub modified: AtomicU32,
+        /// As it was given. Only `expires` decides.
+        pub ttl: AtomicI64,
+        pub hits: AtomicU64,
+    }
+}
+const _: () = assert!(size_of::<Entry>() == 64);
+
+shared_struct! {
+    /// A part of a body for which no single free block was large enough.
+    pub struct Piece {
+        pub block: BlockHeader,
+        pub next: AtomicU32,
+        pub entry: AtomicU32,
+    }
+}
+
+/// The offset of the body from the start of an entry.
+#[inline]
+pub const fn body_start(key_len: usize) -> usize {
+    size_of::<Entry>() + ((key_len + 7) & !7)
+}
+
+impl Entry {
+    #[inline]
+    pub fn form(&self) -> Form {
+        Form::from_bits(self.kind.load(Relaxed))
+    }
+
+    #[inline(always)]
+    pub fn has_form(&self, form: Form) -> bool {
+        self.kind.load(Relaxed) & Form::BITS == form as u8
+    }
+
+    #[inline]
+    pub fn is(&self, flag: u8) -> bool {
+        self.kind.load(Relaxed) & flag != 0
+    }
+
+    #[inline]
+    pub fn is_expired(&self, now: u32) -> bool {
+        self.expires.load(Relaxed) < now
+    }
+
+    #[inline]
+    pub fn successor(&self) -> Option<Block> {
+        Block::load(&self.next)
+    }
+
+    #[inline(always)]
+    pub fn usage(&self) -> Usage<'_> {
+        Usage { uses: &self.uses, touched: &self.touched }
+    }
+
+    #[inline]
+    pub fn note_read(&self, now: u32, tick: Tick) {
+        if self.accessed.load(Relaxed) < now {
+            self.accessed.store(now, Relaxed);
+        }
+        self.usage().note_use(tick);
+    }
+
+    #[inline]
+    pub fn body_len(&self) -> usize {
+        if self.form().has_body() { self.word.load(Acquire) as usize } else { 0 }
+    }
+
+    /// The bytes that evicting it would free.
+    pub fn footprint(&self) -> usize {
+        self.block.bytes().max(self.body_len())
+    }
+}
+
+/// What the info functions report of an entry. Times are cache time.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Metadata {
+    pub hits: u64,
+    pub ttl: i64,
+    pub created: u32,
+    pub modified: u32,
+    pub accessed: u32,
+    pub deleted: Option<u32>,
+    pub size: usize,
+}

@@ -1,0 +1,166 @@
+//! A cache in a file, which unrelated processes share and which outlives them.
+//!
+//! A file gets its name only once it is complete, and one that cannot be trusted is never written to. Within one boot
+//! the page cache keeps it whole whoever is killed. After a reboot it counts only if its last user sealed it.
+
+pub use super::file::{Access, MAGIC, Refusal, group_id, user_id};
+
+use super::file::{self, Attachment, Company, Label, is_at, lock};
+use super::handle::Cache;
+use super::memory::{Config, CreateError, HashKeys, Plan, Segment, random_keys};
+use super::ops::{Worker, carry_over};
+use crate::os::region::Region;
+use std::sync::atomic::Ordering::Relaxed;
+use std::time::{Duration, Instant};
+use std::{fs::File, io, path::Path};
+use tempfile::NamedTempFile;
+
+/// How long to wait for another process to verify, seal or resize the file.
+const PATIENCE: Duration = Duration::from_secs(20);
+/// Segments are placed from here on, far from the heap and from where the kernel puts other mappings.
+const QUIET_ADDRESSES: usize = 0x2000_0000_0000;
+
+pub struct Name<'p> {
+    pub path: &'p Path,
+    pub access: Access,
+    /// A number that differs between builds whose bodies are laid out differently.
+    pub values: u64,
+    /// Whether the configured size and number of workers are meant, and so replace those of an unused file.
+    pub sets_size: bool,
+    pub sets_workers: bool,
+}
+
+/// What became of a request for another size.
+#[derive(Debug)]
+pub enum Resizing {
+    NotDone,
+    /// That many of the least used entries found no room.
+    Done(usize),
+    TooSmallForKept,
+    Failed(Refusal),
+}
+
+impl Cache {
+    /// The cache in the named file, which is created if there is none. One that is in use is taken as it is.
+    pub fn attach(config: &Config, name: &Name) -> Result<(Self, Resizing), Refusal> {
+        let deadline = Instant::now() + PATIENCE;
+        loop {
+            let attached = match file::open(name.path, name.access)? {
+                Some(file) => join(config, name, file)?,
+                None => create(config, name)?.map(|cache| (cache, Resizing::NotDone)),
+            };
+            match attached {
+                Some(attached) => return Ok(attached),
+                None if Instant::now() > deadline => return Err(Refusal::Busy),
+                // Unevenly, so that two who were in each other's way are not again.
+                None => std::thread::sleep(Duration::from_micros(500 + random_keys()?[0] % 2000)),
+            }
+        }
+    }
+
+    fn map(config: &Config, file: &File, label: &Label) -> Result<Self, Refusal> {
+        let config = Config { size: label.size, workers: label.workers, ..config.clone() };
+        let plan = Plan::new(label.size, label.workers).ok().filter(|plan| plan.end == label.file_size);
+        let plan = plan.ok_or(Refusal::Flavour)?;
+        let map = |address| Region::of_file(file, plan.end, address);
+        let (region, alias) = match (map(label.address)?, config.protect) {
+            (lent, false) => (lent, None),
+            (lent, true) => {
+                lent.set_writable(0, plan.end, false);
+                (map(0)?, Some(lent))
+            }
+        };
+        let mut segment = Segment::new(region, alias, config, plan, label.keys);
+        segment.is_displaced = segment.lent_base != label.address;
+        Ok(Self { segment, attachment: None })
+    }
+
+    /// Lets others in.
+    fn settle(mut self, file: File, name: &Name) -> Result<Self, Refusal> {
+        lock(&file, Company::Shared)?;
+        self.attachment = Some(Attachment::new(file, name.path, name.access));
+        Ok(self)
+    }
+}
+
+/// A formatted cache in a locked file beside the named one.
+fn draft(config: &Config, name: &Name, access: Access, keys: HashKeys) -> Result<(Cache, NamedTempFile), Refusal> {
+    let folder = name.path.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(".".as_ref());
+    let file = tempfile::Builder::new().prefix(".hearth-").tempfile_in(folder)?;
+    access.grant(file.as_file())?;
+    lock(file.as_file(), Company::Alone)?;
+    let mut label = Label {
+        size: config.size,
+        workers: config.workers,
+        file_size: Plan::new(config.size, config.workers)?.end,
+        address: QUIET_ADDRESSES + ((getrandom::u32().map_err(CreateError::Random)? as usize % (1 << 23)) << 21),
+        flavour: file::flavour(keys, name.values),
+        incarnation: file::incarnation(file.as_file())?,
+        seal: None,
+        keys,
+    };
+    let mut cache = Cache::map(config, file.as_file(), &label)?;
+    // A machine with fewer address bits has put it elsewhere.
+    (label.address, cache.segment.is_displaced) = (cache.segment.lent_base, false);
+    Worker::format(&cache.segment);
+    label.write(file.as_file())?;
+    Ok((cache, file))
+}
+
+/// `None` if another process was first.
+fn create(config: &Config, name: &Name) -> Result<Option<Cache>, Refusal> {
+    let created = draft(config, name, name.access, random_keys()?)
+        .and_then(|(cache, file)| cache.settle(file.persist_noclobber(name.path).map_err(io::Error::from)?, name));
+    created.map(Some).or_else(|refusal| if name.path.exists() { Ok(None) } else { Err(refusal) })
+}
+
+/// `None` if it is to be tried again.
+fn join(config: &Config, name: &Name, file: File) -> Result<Option<(Cache, Resizing)>, Refusal> {
+    let is_alone = lock(&file, Company::Alone)?;
+    if !(is_alone || lock(&file, Company::Shared)?) || !is_at(&file, name.path) {
+        return Ok(None);
+    }
+    let (label, incarnation) = (Label::read(&file)?, file::incarnation(&file)?);
+    match label.seal {
+        _ if label.flavour != file::flavour(label.keys, name.values) => return Err(Refusal::Flavour),
+        None if label.incarnation != incarnation => return Err(Refusal::Interrupted),
+        Some(_) if !is_alone => return Ok(None),
+        Some(seal) if seal != label.checksum(&file)? => return Err(Refusal::Damaged),
+        _ => {}
+    }
+    let cache = Cache::map(config, &file, &label)?;
+    if label.seal.is_some() {
+        Label { seal: None, incarnation, ..label }.write(&file)?;
+    }
+    if label.incarnation != incarnation {
+        cache.segment.header().clock_origin.store(crate::clock::origin(), Relaxed);
+    }
+    if is_alone {
+        // Every seat's owner is dead, even if the kernel could not mark its mutex so.
+        cache.segment.roster().init();
+    }
+    let size = if name.sets_size { config.size } else { label.size };
+    let workers = if name.sets_workers { config.workers } else { label.workers };
+    let resizing = match is_alone && (size, workers) != (label.size, label.workers) {
+        true => match resize(&cache, &Config { size, workers, ..config.clone() }, name, &file, &label) {
+            Ok(Some((new, left_out))) => return Ok(Some((new, Resizing::Done(left_out)))),
+            Ok(None) => Resizing::TooSmallForKept,
+            Err(refusal) => Resizing::Failed(refusal),
+        },
+        false => Resizing::NotDone,
+    };
+    Ok(Some((cache.settle(file, name)?, resizing)))
+}
+
+/// The old file stays as it is until the new one takes its name.
+fn resize(
+    old: &Cache,
+    config: &Config,
+    name: &Name,
+    file: &File,
+    label: &Label,
+) -> Result<Option<(Cache, usize)>, Refusal> {
+    let (new, file) = draft(config, name, name.access.or_those_of(&file.metadata()?), label.keys)?;
+    let Some(left_out) = carry_over(&old.segment, &new.segment) else { return Ok(None) };
+    Ok(Some((new.settle(file.persist(name.path).map_err(io::Error::from)?, name)?, left_out)))
+}

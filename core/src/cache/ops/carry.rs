@@ -1,0 +1,54 @@
+//! Carrying the entries of one cache over into a new one of another size. Nobody else may be using either.
+
+use super::worker::Worker;
+use super::write::Mode;
+use crate::cache::loans::Pinned;
+use crate::cache::memory::{Block, Class, KEPT, Segment, Value, body_start};
+use std::cmp::Reverse;
+use std::sync::atomic::Ordering::*;
+
+/// Both must have the same hash keys. It returns how many of the least used entries found no room, or `None` if
+/// one that may not be evicted found none.
+pub fn carry_over(old: &Segment, new: &Segment) -> Option<usize> {
+    new.header().clock_origin.store(old.header().clock_origin.load(Relaxed), Relaxed);
+    new.tables().namespaces.copy_from(&old.tables().namespaces);
+    let (from, mut to, now) = (Worker::visit(old).table, Worker::visit(new), old.clock().now());
+    from.recover_fully();
+    let mut blocks = Vec::new();
+    for number in 0..from.index.lines() {
+        blocks.extend(from.lock_line(number)?.entries().filter(|&block| !old.entry(block).is_expired(now)));
+    }
+    blocks.sort_by_key(|&block| Reverse((old.entry(block).is(KEPT), old.entry(block).usage().uses())));
+    let mut left_out = 0;
+    for block in blocks {
+        if !carry(old, block, &mut to) {
+            left_out += (!old.entry(block).is(KEPT)).then_some(1)?;
+        }
+    }
+    Some(left_out)
+}
+
+fn carry(segment: &Segment, block: Block, to: &mut Worker) -> bool {
+    let (entry, mut body) = (segment.entry(block), Vec::new());
+    // SAFETY: nobody else is attached, so nothing is freed.
+    let pinned = unsafe { Pinned::new(segment, block, entry) };
+    let (key, old, kept) = (pinned.key(), segment.metadata(block), entry.is(KEPT));
+    let value = match pinned.export(&mut body) {
+        form if form.has_body() => Value::bytes(form, &body, &[]),
+        form => Value::scalar(form, entry.word.load(Relaxed)),
+    };
+    // With this much to spare, for pieces and for the index, the store evicts nothing.
+    let needed = body_start(key.len()) + body.len();
+    to.enter(segment.namespace_of(entry, key));
+    let is_stored = to.table.segment.bytes(Class::Free) >= needed + needed / 16 + to.table.segment.capacity() / 256
+        && to.store(key, Value { kept, ..value }, old.ttl, Mode::Store, old.created).is_ok();
+    if let Some(new) = to.peek(key, 0) {
+        new.entry.usage().inherit(entry.usage());
+        new.entry.usage().touched.store(0, Relaxed);
+        new.entry.hits.store(old.hits, Relaxed);
+        new.entry.modified.store(old.modified, Relaxed);
+        new.entry.accessed.store(old.accessed, Relaxed);
+        new.finish();
+    }
+    is_stored
+}

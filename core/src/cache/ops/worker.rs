@@ -1,0 +1,97 @@
+//! One process's handle on the cache, from taking a seat to the end of each request.
+
+use super::hints::Hints;
+use crate::cache::memory::{Entry, GUEST_SEATS, Namespace, Segment};
+use crate::cache::room::{Habits, Room};
+use crate::cache::table::Table;
+use crate::roster::Bequest;
+use std::time::Duration;
+
+pub struct Worker<'c> {
+    pub(super) table: Table<'c>,
+    pub(super) namespace: Namespace,
+    pub(super) hints: Hints<'c>,
+    habits: Habits,
+}
+
+impl<'c> Worker<'c> {
+    fn new(table: Table<'c>, namespace: Namespace) -> Self {
+        Self { table, namespace, hints: Hints::new(), habits: Habits::default() }
+    }
+
+    pub(in crate::cache) fn join(segment: &'c Segment) -> Option<Self> {
+        Table::seated(segment, segment.resident_seats()).map(|table| Self::new(table, Namespace::default()))
+    }
+
+    pub(in crate::cache) fn visit(segment: &'c Segment) -> Self {
+        loop {
+            match Table::seated(segment, 0..GUEST_SEATS) {
+                Some(table) => return Self::new(table, Namespace::default()),
+                None => std::thread::sleep(Duration::from_micros(50)),
+            }
+        }
+    }
+
+    /// Makes zeroed memory an empty cache.
+    pub(in crate::cache) fn format(segment: &'c Segment) {
+        segment.format();
+        let table = Self::visit(segment).table;
+        table.index.format(&table.locker);
+    }
+
+    #[inline(always)]
+    pub(super) fn room(&mut self) -> Room<'_, 'c> {
+        Room { segment: self.table.segment, table: &mut self.table, habits: &mut self.habits }
+    }
+
+    /// Runs optional work on behalf of a reader, which must never wait for another process.
+    pub(super) fn impatiently<T>(&mut self, work: impl FnOnce(&mut Self) -> T) -> T {
+        let patient = std::mem::replace(&mut self.table.locker.patient, false);
+        let result = work(self);
+        self.table.locker.patient = patient;
+        result
+    }
+
+    pub fn is_guest(&self) -> bool {
+        self.table.pins.is_guest
+    }
+
+    /// Gives back every borrowed value and claim, and does a share of the upkeep. It never waits.
+    pub fn end_request(&mut self, now: u32) {
+        self.table.impatiently(Table::let_go);
+        self.room().upkeep(now);
+    }
+
+    /// Does all the upkeep that is due, without waiting, so that the figures read next are current.
+    pub fn catch_up(&mut self, now: u32) {
+        self.room().catch_up(now);
+    }
+
+    /// Before a fork: sets a seat aside for the child, with this worker's loans already pinned in it.
+    pub fn bequeath(&self) -> Option<Bequest> {
+        self.table.bequeath()
+    }
+
+    /// In the child of a fork: leaves the parent's seat alone, and takes the one set aside.
+    ///
+    /// `None` means that the bequest lapsed, and with it the loans.
+    pub fn inherit(self, bequest: Bequest) -> Option<Self> {
+        self.table.inherit(bequest).map(|table| Self::new(table, self.namespace))
+    }
+
+    /// Makes every later operation concern the keys of `namespace` alone.
+    pub fn enter(&mut self, namespace: Namespace) {
+        if std::mem::replace(&mut self.namespace, namespace) != namespace {
+            self.hints = Hints::new();
+        }
+    }
+
+    #[inline(always)]
+    pub(super) fn hash(&self, key: &[u8]) -> u32 {
+        self.namespace.hash(self.table.segment.digest(key))
+    }
+
+    pub(super) fn owns(&self, entry: &Entry, key: &[u8]) -> bool {
+        self.table.segment.namespace_of(entry, key) == self.namespace
+    }
+}

@@ -1,0 +1,234 @@
+//! Stores, deletes and updates in place, all linearizable.
+//!
+//! Integers change by one atomic instruction on a pinned entry. Should the entry be unlinked meanwhile, the change
+//! counts as made just before that. Everything else takes effect under its key's line lock.
+
+use super::hit::Hit;
+use super::stats::restart_counters;
+use super::worker::Worker;
+use crate::cache::index::{CROWDED, LineGuard, Link, line_of};
+use crate::cache::memory::{Count, Entry, Form, Value, expiry};
+use crate::cache::room::StoreError;
+use crate::cache::table::Draft;
+use crate::fault;
+use std::sync::atomic::{AtomicU64, Ordering::*};
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Mode {
+    Store,
+    /// Only if the key has no live entry.
+    Add,
+}
+
+impl<'c> Worker<'c> {
+    /// Locks a key's line on behalf of a writer, which waits as long as it takes.
+    #[inline]
+    fn lock_key(&self, hash: u32) -> LineGuard<'c> {
+        self.table.lock_hash(hash).expect("a writer is patient")
+    }
+
+    /// Runs `update` on the live entry of `key`, under its lock. That counts as a use.
+    #[inline]
+    fn update<T>(&self, key: &[u8], now: u32, update: impl FnOnce(&LineGuard, &Entry) -> T) -> Option<T> {
+        let hash = self.hash(key);
+        let guard = self.lock_key(hash);
+        let entry = self.table.segment.entry(guard.find(hash, key)?.block);
+        (!entry.is_expired(now)).then(|| {
+            entry.usage().note_use(self.table.tick());
+            update(&guard, entry)
+        })
+    }
+
+    /// A failed store leaves the key's old value in place.
+    pub fn store(&mut self, key: &[u8], value: Value, ttl: i64, mode: Mode, now: u32) -> Result<(), StoreError> {
+        self.room().upkeep(now);
+        if mode == Mode::Add && self.update(key, now, |_, _| ()).is_some() {
+            return Err(StoreError::Exists);
+        }
+        let hash = self.hash(key);
+        if mode == Mode::Add || value.form.has_body() || !self.overwrite_scalar(hash, key, value, ttl, now) {
+            self.store_anew(hash, key, value, ttl, mode, now)?;
+        }
+        self.table.slot.count(Count::Inserts);
+        Ok(())
+    }
+
+    #[inline(never)]
+    fn store_anew(
+        &mut self,
+        hash: u32,
+        key: &[u8],
+        value: Value,
+        ttl: i64,
+        mode: Mode,
+        now: u32,
+    ) -> Result<(), StoreError> {
+        // A new key writes both halves of its line, which can arrive while its entry is being built.
+        self.table.segment.region.prefetch_item(self.table.index.line(line_of(hash, self.table.index.lines())));
+        let draft = self.room().draft(hash, key, value, now).inspect_err(|_| self.table.slot.count(Count::Refused))?;
+        begin_life(self.table.segment.entry(draft.block), ttl, now);
+        self.link(draft, hash, key, mode, now)
+    }
+
+    /// Stores in place where one word is all that a reader could tell has changed.
+    fn overwrite_scalar(&mut self, hash: u32, key: &[u8], value: Value, ttl: i64, now: u32) -> bool {
+        let guard = self.lock_key(hash);
+        let Some(Link { block, .. }) = guard.find(hash, key) else { return false };
+        let entry = self.table.segment.entry(block);
+        let fits = entry.form() == value.form && entry.expires.load(Relaxed) == expiry(now, ttl);
+        if fits {
+            entry.word.store(value.word, Release);
+            fault::point();
+            self.table.pins.unpin(block);
+            begin_life(entry, ttl, now);
+            entry.usage().note_use(self.table.tick());
+        }
+        fits
+    }
+
+    fn link(&mut self, draft: Draft, hash: u32, key: &[u8], mode: Mode, now: u32) -> Result<(), StoreError> {
+        let garbage = self.table.reclaimer().garbage_cell().expect("a writer is patient");
+        let (entry, cell) = (self.table.segment.entry(draft.block), &self.table.slot.held[draft.cell]);
+        let guard = self.lock_key(hash);
+        let (mut result, mut crowded) = (Ok(()), false);
+        match guard.find(hash, key) {
+            Some(old) if mode == Mode::Add && !self.table.segment.entry(old.block).is_expired(now) => {
+                result = Err(StoreError::Exists);
+            }
+            Some(old) => {
+                entry.usage().inherit(self.table.segment.entry(old.block).usage());
+                entry.usage().note_use(self.table.tick());
+                guard.replace(old, cell, draft.block, garbage);
+            }
+            None => {
+                self.room().admit(guard.line, entry, draft.bytes);
+                guard.insert(cell, draft.block, key);
+                crowded = guard.line.entries.load(Relaxed) > CROWDED;
+            }
+        }
+        drop(guard);
+        self.table.close_sparing(draft);
+        if crowded {
+            self.room().grow_index();
+        }
+        result
+    }
+
+    /// Whether the key had an entry, expired or not.
+    pub fn delete(&mut self, key: &[u8]) -> bool {
+        let hash = self.hash(key);
+        self.table.remove_where(|table| table.lock_hash(hash), |guard| guard.find(hash, key))
+    }
+
+    /// Adds `step` to an integer, wrapping. A missing key is created as if it had been 0.
+    #[inline(always)]
+    pub fn increment(&mut self, key: &[u8], step: i64, ttl: i64, now: u32) -> Result<Option<i64>, StoreError> {
+        self.increment_existing(key, step, now).map_or_else(|| self.begin_count(key, step, ttl, now), Ok)
+    }
+
+    #[cold]
+    fn begin_count(&mut self, key: &[u8], step: i64, ttl: i64, now: u32) -> Result<Option<i64>, StoreError> {
+        loop {
+            match self.store(key, Value::scalar(Form::Int, step as u64), ttl, Mode::Add, now) {
+                Err(StoreError::Exists) => {}
+                stored => return stored.map(|()| (ttl >= 0).then_some(step)),
+            }
+            if let Some(sum) = self.increment_existing(key, step, now) {
+                return Ok(sum);
+            }
+        }
+    }
+
+    /// `None` if the key is missing, and `Some(None)` if it is not an integer.
+    #[inline(always)]
+    pub fn increment_existing(&mut self, key: &[u8], step: i64, now: u32) -> Option<Option<i64>> {
+        self.change(key, now, |word| Some((word.fetch_add(step as u64, AcqRel) as i64).wrapping_add(step)))
+    }
+
+    pub fn compare_and_swap(&mut self, key: &[u8], old: i64, new: i64, now: u32) -> bool {
+        let swap = |word: &AtomicU64| word.compare_exchange(old as u64, new as u64, AcqRel, Acquire).ok();
+        self.change(key, now, swap).flatten().is_some()
+    }
+
+    /// Runs `change` on the word of a live integer. Finding the key counts as a use.
+    #[inline(always)]
+    fn change<T>(&mut self, key: &[u8], now: u32, change: impl Fn(&AtomicU64) -> Option<T>) -> Option<Option<T>> {
+        match self.recall(key).filter(|hit| !hit.entry.is_expired(now)) {
+            Some(hit) => Some(hit.change(now, change)),
+            None => self.change_anew(key, now, change),
+        }
+    }
+
+    #[inline(never)]
+    fn change_anew<T>(&mut self, key: &[u8], now: u32, change: impl Fn(&AtomicU64) -> Option<T>) -> Option<Option<T>> {
+        let mut hit = self.peek(key, now)?;
+        hit.remember(key);
+        Some(hit.change(now, change))
+    }
+
+    /// Restarts a live entry's TTL from now.
+    pub fn touch(&mut self, key: &[u8], ttl: i64, now: u32) -> bool {
+        let renew = |guard: &LineGuard, entry: &Entry| {
+            guard.expect_expiry(expiry(now, ttl));
+            set_ttl(entry, ttl, now);
+        };
+        self.update(key, now, renew).is_some()
+    }
+
+    /// Removes every entry of the namespace. The counters belong to all namespaces, and restart if there is only one.
+    pub fn clear(&mut self, now: u32) {
+        let (segment, namespace, mut number) = (self.table.segment, self.namespace, 0);
+        let next = |guard: &LineGuard<'c>| {
+            guard.links().find(|&link| segment.namespace_of(segment.entry(link.block), guard.key(link)) == namespace)
+        };
+        // A split meanwhile moves entries only to a line that is still ahead.
+        while number < self.table.index.lines() {
+            while self.table.index.line(number).entries.load(Relaxed) > 0
+                && self.table.remove_where(|table| table.lock_line(number), next)
+            {}
+            self.table.index.line(number).ghosts().clear();
+            number += 1;
+        }
+        if !segment.tables().namespaces.are_in_use() {
+            restart_counters(segment, now);
+        }
+    }
+
+    /// APCu's slam guard: whether another `process` stored this key in this second, as the last key stored.
+    pub fn is_slam(&self, key: &[u8], process: u32, now: u32) -> bool {
+        const PROCESS: u64 = (1 << 22) - 1;
+        let word = u64::from(self.hash(key)) << 32 | u64::from(now << 22) | u64::from(process) & PROCESS;
+        let last = &self.table.segment.header().last_store;
+        let slams = |last: u64| last != word && last & !PROCESS == word & !PROCESS;
+        last.fetch_update(Relaxed, Relaxed, |last| (!slams(last)).then_some(word)).is_err()
+    }
+}
+
+impl Hit<'_, '_> {
+    #[inline(always)]
+    fn change<T>(self, now: u32, change: impl Fn(&AtomicU64) -> Option<T>) -> Option<T> {
+        self.entry.usage().note_use(self.worker.table.tick());
+        let changed = self.entry.has_form(Form::Int).then(|| change(&self.entry.word)).flatten();
+        fault::point();
+        if changed.is_some() && self.entry.modified.load(Relaxed) != now {
+            self.entry.modified.store(now, Relaxed);
+        }
+        self.finish();
+        changed
+    }
+}
+
+#[inline]
+fn set_ttl(entry: &Entry, ttl: i64, now: u32) {
+    entry.expires.store(expiry(now, ttl), Relaxed);
+    entry.created.store(now, Relaxed);
+    entry.ttl.store(ttl, Relaxed);
+}
+
+#[inline]
+fn begin_life(entry: &Entry, ttl: i64, now: u32) {
+    set_ttl(entry, ttl, now);
+    entry.modified.store(now, Relaxed);
+    entry.accessed.store(now, Relaxed);
+    entry.hits.store(0, Relaxed);
+}

@@ -1,0 +1,27 @@
+//! What one worker needs in order to make room.
+
+use crate::cache::memory::Segment;
+use crate::cache::table::Table;
+
+/// What a worker remembers from one operation to the next. None of it is shared, or needed after a crash.
+#[derive(Default)]
+pub struct Habits {
+    /// Counts the chances to expand an array in a full cache, of which only some are taken.
+    pub chances: u32,
+    /// The bytes that it may store before it looks how full the cache is.
+    pub headroom: usize,
+}
+
+pub struct Room<'w, 'c> {
+    pub segment: &'c Segment,
+    pub table: &'w mut Table<'c>,
+    pub habits: &'w mut Habits,
+}
+
+impl<'c> Room<'_, 'c> {
+    /// Runs optional work, which must never wait for another process.
+    pub fn impatiently<T>(&mut self, work: impl FnOnce(&mut Room<'_, 'c>) -> T) -> T {
+        let Self { segment, table, habits } = self;
+        table.impatiently(|table| work(&mut Room { segment, table, habits }))
+    }
+}
