@@ -6,6 +6,7 @@ use super::ops::{self, Claim, Stats, Worker};
 use crate::clock::Clock;
 use crate::notices::Notices;
 use crate::os::region::{Backing, Region};
+use std::ops::Range;
 
 pub struct Cache {
     pub(super) segment: Segment,
@@ -32,6 +33,16 @@ impl Cache {
     /// A worker for one operation. It cannot borrow, and should be dropped at once: other guests wait for its seat.
     pub fn visit(&self) -> Worker<'_> {
         Worker::visit(&self.segment)
+    }
+
+    /// What is in force. The size and the workers of a named segment are those of its file.
+    pub fn config(&self) -> &Config {
+        &self.segment.config
+    }
+
+    /// The addresses through which values are lent, if a write to them faults.
+    pub fn read_only_view(&self) -> Option<Range<usize>> {
+        self.segment.alias.as_ref().map(|alias| self.segment.lent_base..self.segment.lent_base + alias.len())
     }
 
     pub fn is_named(&self) -> bool {

@@ -82,6 +82,12 @@ impl<'c> Worker<'c> {
         self.peek(key, now).map(|hit| hit.counted(now))
     }
 
+    /// Looks a key up for a walk that reads its value. That is a use of the entry, but no hit.
+    pub fn glance(&mut self, key: &[u8], now: u32) -> Option<Hit<'_, 'c>> {
+        let tick = self.table.tick();
+        self.peek(key, now).inspect(|hit| hit.entry.usage().note_use(tick))
+    }
+
     /// Looks a key up and leaves no trace. With `now` 0 it finds expired entries too.
     #[inline(always)]
     pub fn peek(&mut self, key: &[u8], now: u32) -> Option<Hit<'_, 'c>> {

@@ -1,10 +1,11 @@
 //! One process's handle on the cache, from taking a seat to the end of each request.
 
 use super::hints::Hints;
-use crate::cache::memory::{Entry, GUEST_SEATS, Namespace, Segment};
+use crate::cache::memory::{Entry, Form, GUEST_SEATS, Namespace, Segment};
 use crate::cache::room::{Habits, Room};
 use crate::cache::table::Table;
 use crate::roster::Bequest;
+use std::ops::Range;
 use std::time::Duration;
 
 pub struct Worker<'c> {
@@ -54,6 +55,16 @@ impl<'c> Worker<'c> {
 
     pub fn is_guest(&self) -> bool {
         self.table.pins.is_guest
+    }
+
+    /// The form and the lent addresses of each body that this request has borrowed. It takes no lock and allocates
+    /// nothing, so a signal handler may call it.
+    pub fn loans(&self) -> impl Iterator<Item = (Form, Range<usize>)> {
+        let segment = self.table.segment;
+        self.table.pins.lent().map(move |(.., block)| {
+            let (entry, start) = (segment.entry(block), segment.lent_base + segment.body_offset(block));
+            (entry.form(), start..start + entry.body_len())
+        })
     }
 
     /// Gives back every borrowed value and claim, and does a share of the upkeep. It never waits.
