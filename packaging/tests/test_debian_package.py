@@ -1,4 +1,4 @@
-"""The package in a clean root of this machine's Debian, where MediaWiki runs on Apache, APCu and OPcache."""
+"""The package in a clean root of this machine's Debian, where MediaWiki and Symfony run on Apache."""
 
 import gzip
 import json
@@ -10,7 +10,9 @@ from contextlib import contextmanager
 
 import pytest
 
-from harness.php import ROOT, VERSION, wait_for
+from harness import sites
+from harness.fpm import fpm
+from harness.php import APCU, ROOT, VERSION, wait_for
 from harness.servers import free_port, is_listening
 from harness.web import fetch
 
@@ -30,6 +32,12 @@ INSTALL_WIKI = """
     printf 'ServerName localhost\\nDocumentRoot /var/www/html\\n' >/etc/apache2/conf-enabled/site.conf
     echo '<?php echo json_encode([extension_loaded("hearth"), extension_loaded("apcu"),
         opcache_get_status(false)["opcache_statistics"]["hits"] > 500]);' >/var/www/html/caches.php
+"""
+INSTALL_BLOG = """
+    mkdir /srv/blog; tar --extract --directory=/srv/blog; chown -R www-data /srv/blog; chmod 755 /srv/blog
+    printf '%s\\n' 'ServerName localhost' 'DocumentRoot /srv/blog/symfony/public' '<Directory /srv/blog>' \
+        'Require all granted' 'FallbackResource /index.php' '</Directory>' >/etc/apache2/conf-enabled/site.conf
+    a2dissite -q 000-default
 """
 # Asks for APCu under both names, and by version.
 INSTALL_DEPENDANT = f"""
@@ -60,8 +68,8 @@ class Root:
         return self.run("""php -r 'echo implode(" ", array_filter(["apcu", "hearth"], "extension_loaded"));'""")
 
     @contextmanager
-    def wiki(self):
-        """Yields the port of Debian's own Apache, once it has served the wiki around a graceful restart."""
+    def apache(self, page=MAIN_PAGE, marker="MediaWiki has been installed"):
+        """Yields the port of Debian's own Apache, once it has served the page around a graceful restart."""
         port = free_port()
         self.run(f"echo 'Listen 127.0.0.1:{port}' >/etc/apache2/ports.conf; : >{LOG}")
         # Apache signals its whole process group when it stops.
@@ -73,7 +81,7 @@ class Root:
                 if visit == 1:
                     self.run("apache2ctl graceful")
                     wait_for(lambda: self.run(f"cat {LOG}").count("resuming normal") == 2, "the graceful restart")
-                assert "MediaWiki has been installed" in fetch(port, MAIN_PAGE)
+                assert marker in fetch(port, page)
             yield port
         finally:
             self.run("apache2ctl stop")
@@ -134,7 +142,7 @@ def test_the_package_replaces_apcu_serves_mediawiki_and_leaves_php_working(root)
     assert "hearth.script_cache=on" in root.run(f"{APT} install /tmp/hearth.deb")
     assert (root.loaded(), root.has("dependant"), root.has(f"php{VERSION}-apcu")) == ("apcu hearth", True, False)
     assert root.run(f"dpkg --verify {PACKAGE}; cp /usr/share/hearth/apc.php /var/www/html/") == ""
-    with root.wiki() as port:
+    with root.apache() as port:
         assert fetch(port, "/caches.php") == "[true,true,true]"
         assert status(port)["user_cache"]["hits"] > 0
         assert status(port)["script_cache"]["state"] == "left to OPcache"
@@ -147,13 +155,13 @@ def test_the_package_replaces_apcu_serves_mediawiki_and_leaves_php_working(root)
 
     # Installing again keeps the administrator's settings.
     root.run(f"printf 'hearth.script_cache=on\\nhearth.segment=/tmp/cache\\n' >>{INI}; dpkg --install /tmp/hearth.deb")
-    with root.wiki() as port:
+    with root.apache() as port:
         assert status(port)["script_cache"]["hits"] > 500
         assert "my_wiki:" in root.run("hearth keys")
 
     root.run(f"{APT} remove {PACKAGE}")
     assert root.loaded() == ""
-    with root.wiki() as port:
+    with root.apache() as port:
         assert fetch(port, "/caches.php") == "[false,false,true]"
 
     root.run(f"{APT} install /tmp/hearth.deb")
@@ -162,3 +170,29 @@ def test_the_package_replaces_apcu_serves_mediawiki_and_leaves_php_working(root)
     assert root.loaded() == "apcu"
     root.run(f"{APT} purge {PACKAGE}")
     assert root.run("find /etc/php /usr/bin /usr/lib/php /usr/share /var/lib/php -name '*hearth*'") == ""
+
+
+def test_the_package_serves_symfony_on_the_systems_own_configuration(root):
+    def configuration():
+        """But for the files that load APCu and Hearth."""
+        return root.run("find -L /etc/php -type f ! -name '*apcu.ini' ! -name '*hearth.ini' | sort | xargs md5sum")
+
+    with sites.symfony() as site:
+        with subprocess.Popen(["tar", "--create", "."], cwd=site.folders[0], stdout=subprocess.PIPE) as archive:
+            root.run(INSTALL_BLOG, stdin=archive.stdout)
+        with fpm([*sites.EXTENSIONS, *APCU, "opcache.enable=0"]) as plain:
+            expected = {uri: site.visit(plain, uri) for uri in site.uris}
+
+    def served_by():
+        with root.apache("/", site.marker) as port:
+            assert {uri: fetch(port, uri) for uri in expected} == expected
+            status = json.loads(fetch(port, "/apc.php?format=json"))
+        assert status["user_cache"]["hits"] > 0
+        return status["script_cache"]
+
+    untouched = configuration()
+    root.run(f"{APT} install /tmp/hearth.deb; cp /usr/share/hearth/apc.php /srv/blog/symfony/public/")
+    assert configuration() == untouched
+    assert served_by()["state"] == "left to OPcache"
+    root.run(f"echo hearth.script_cache=on >>{INI}")
+    assert served_by()["hits"] > 500
