@@ -1,6 +1,9 @@
 <?php
 
-/** YOURLS includes user/cache.php before it reads its options, which is earlier than any plugin. */
+/**
+ * Turns the plugin on. YOURLS includes user/cache.php before it reads its options, which is earlier than any plugin.
+ * Remove this file to turn it off.
+ */
 
 declare(strict_types=1);
 

@@ -9,11 +9,10 @@ from pathlib import Path
 import pytest
 
 from harness.fpm import Server
-from harness.php import APCU, HEARTH, OPCACHE, PHP, flags, php, wait_for, write
+from harness.php import APCU, HEARTH, OPCACHE, PHP_CGI, flags, php, wait_for, write
 from harness.servers import process_group
 from harness.web import apache, built_in
 
-PHP_CGI = str(Path(PHP).with_name(Path(PHP).name.replace("php", "php-cgi")))
 PROTECTED = [*HEARTH, "opcache.protect_memory=1", "hearth.protect_values=1"]
 ROLES = {
     "alone": (PROTECTED, "enabled"),

@@ -11,8 +11,9 @@ from pathlib import Path
 
 import pytest
 
-from harness.fpm import fpm
-from harness.php import HEARTH, defines, php, wait_for
+from harness.fpm import Server, fpm
+from harness.php import APCU, HEARTH, PHP_CGI, defines, extensions, flags, php, wait_for, write
+from harness.servers import process_group
 from harness.sites import mariadb
 from harness.yourls import CACHES, Database
 
@@ -321,3 +322,112 @@ def test_a_read_that_overlaps_an_edit_is_not_kept(server):
         $stale = $cache->get('a'); $cache->fill('a', ['new']);
         return [$stale, $cache->get('a')];"""
     assert run(server, code) == [None, ["new"]]
+
+
+SECOND = {"YOURLS_DB_PREFIX": "second_"}
+
+
+@pytest.mark.parametrize("name", ["HOST", "NAME", "PREFIX", "TABLE_URL", "TABLE_LOG", "TABLE_OPTIONS", "USER", "PASS"])
+def test_sites_share_keys_only_if_they_share_tables(server, name):
+    one, two = (run(server, "return $rig->buffer->prefix;", **{f"YOURLS_DB_{name}": value}) for value in "ab")
+    assert (one == two) == (name in ("USER", "PASS"))
+    assert one.startswith("yapcache-buffer:")
+
+
+def test_pools_with_a_localhost_each_are_told_apart(database):
+    pools = {name: [f"php_admin_value[pdo_mysql.default_socket]=/run/{name}.sock"] for name in "ab"}
+    code = rigged("return $rig->buffer->prefix;", YOURLS_DB_HOST="localhost")
+    with fpm([*HEARTH, *database.settings], pools=pools) as server:
+        assert server.run(code, "a") != server.run(code, "b")
+
+
+@on_both_caches
+def test_each_site_flushes_its_own_clicks_and_its_share_of_the_former_buffer(server, database):
+    database.rows(TABLES.replace("yourls_", "second_").replace("'b'", "'c'"))
+    run(server, "$rig->visit('a'); array_map(Rig::visitFormerly(...), ['b', 'b', 'c', 'of no site']);")
+    run(server, "$rig->visit('a', 10);", **SECOND)
+    for _ in range(2):
+        run(server, FLUSH)
+        assert (database.totals(), database.totals("second_")) == ((3, 3), (0, 0))
+    run(server, FLUSH, **SECOND)
+    assert (database.totals(), database.totals("second_")) == ((3, 3), (11, 11))
+    assert run(server, "return $rig->flusher->former->buffer->size();") == 2
+
+
+def test_former_records_of_no_link_do_not_stay_for_ever(server, database):
+    run(server, f"Rig::visitFormerly('gone', 31); Rig::visitFormerly('gone', 29); {FLUSH}")
+    assert database.totals() == (0, 1)
+    assert run(server, "return count($rig->flusher->former->buffer->ids());") == 2
+
+
+def test_what_the_former_version_wrote_before_it_was_killed_is_not_written_again(server, database):
+    run(server, f"$rig->visit('a'); {FLUSH}")
+    written = ",".join(run(server, "Rig::visitFormerly('a'); return Rig::visitFormerly('b');"))
+    database.rows(f"INSERT INTO yourls_hearth_receipts VALUES ('{'f' * 32}', '{written}', NOW())")
+    run(server, FLUSH)
+    assert dict(database.rows("SELECT * FROM yourls_url")) == {"a": "2", "b": "0", "12": "0"}
+
+
+@pytest.mark.parametrize("tables", [["url"], ["log"], ["url", "log"]])
+def test_without_innodb_buffering_stops_and_a_retried_flush_counts_nothing_again(server, database, tables):
+    assert run(server, "$rig->visit('a', 5); return $rig->flusher->isDependable();")
+    database.rows("".join(f"ALTER TABLE yourls_{table} ENGINE=MyISAM;" for table in tables))
+    database.rows("RENAME TABLE yourls_log TO away")
+    assert [run(server, FLUSH), run(server, FLUSH)] == [None, None]
+    database.rows("RENAME TABLE away TO yourls_log")
+    run(server, FLUSH)
+    assert database.totals() == (5, 5)
+    assert not run(server, "return $rig->flusher->isDependable();")
+    assert run(server, "return $rig->flusher->tablesWithoutInnoDb();") == sorted(f"yourls_{name}" for name in tables)
+
+
+def test_without_innodb_a_killed_flush_loses_one_record_at_most(server, database):
+    database.rows("ALTER TABLE yourls_url ENGINE=MyISAM")
+    assert attempt(server, f"$rig->visit('a', 5); $rig->mishap = 'killed at a log row'; {FLUSH}")[0] == 502
+    run(server, FLUSH)
+    assert database.totals() == (5, 4)
+
+
+def test_a_failure_is_known_until_a_flush_succeeds_and_ends_buffering_if_it_lasts(server, database):
+    state = "return [$rig->flusher->health->failure(), $rig->flusher->isDependable()];"
+    database.rows("RENAME TABLE yourls_log TO away")
+    run(server, f"$rig->visit('a'); {FLUSH}")
+    failure, is_dependable = run(server, state)
+    assert "yourls_log' doesn't exist" in failure["cause"] and is_dependable
+    assert run(server, state, YAPC_WRITE_CACHE_HARD_TIMEOUT=0) == [failure, False]
+    database.rows("RENAME TABLE away TO yourls_log")
+    run(server, FLUSH)
+    assert run(server, state, YAPC_WRITE_CACHE_HARD_TIMEOUT=0) == [None, True]
+
+
+def test_buffering_goes_on_however_long_the_database_is_down(tmp_path):
+    code = "$rig->visit('a'); return [$rig->flusher->flush(), $rig->flusher->isDependable()];"
+    with fpm([*HEARTH, *Database(tmp_path / "none.sock").settings]) as server:
+        assert run(server, code, YAPC_WRITE_CACHE_HARD_TIMEOUT=0) == [None, True]
+
+
+def test_clicks_outlast_apc_ttl(database):
+    crowd = 'for ($n = 0; $n < 30000; $n++) { apcu_store("other$n", 1); apcu_delete("other$n"); }'
+    with fpm([*APCU, "apc.ttl=1", *database.settings]) as server:
+        run(server, f"$rig->visit('a', 20); sleep(2); {crowd} {FLUSH}")
+    assert database.totals() == (20, 20)
+
+
+def test_a_cache_reaches_as_far_as_it_does_and_not_as_php_ini_says(tmp_path):
+    def reach(*settings):
+        return php([*extensions("pdo"), *settings], "-r", rigged("echo Hearth\\Yourls\\Reach::ofThisCache()->name;"))
+
+    segment = f"hearth.segment={tmp_path}/segment"
+    assert [reach(*HEARTH), reach(*APCU, segment), reach(*HEARTH, segment)] == ["Process", "Process", "Server"]
+    (tmp_path / "segment").write_text("not a segment")
+    assert reach(*HEARTH, segment).endswith("Process")
+
+
+@pytest.mark.parametrize(("children", "reach"), [("0", "Process"), ("2", "Workers")])
+def test_a_cache_under_fastcgi_is_shared_only_among_children(tmp_path, children, reach):
+    page = write(tmp_path / "index.php", f"<?php {rigged('')} echo Hearth\\Yourls\\Reach::ofThisCache()->name;")
+    command = [PHP_CGI, *flags([*HEARTH, *extensions("pdo")]), "-b", f"{tmp_path}/www.sock"]
+    with process_group(command, tmp_path / "fpm.log", {"PHP_FCGI_CHILDREN": children}) as master:
+        server = Server(master, tmp_path)
+        wait_for(lambda: server.is_listening("www"), "php-cgi")
+        assert server.get(page) == reach

@@ -12,7 +12,7 @@ from pathlib import Path
 import pytest
 
 from harness.fpm import fpm
-from harness.php import HEARTH, php, wait_for, write
+from harness.php import HEARTH, php, wait_for
 from harness.sites import mariadb
 from harness.yourls import CACHES, Database, install
 
@@ -42,17 +42,6 @@ def server(request, site):
     # The tests rewrite the configuration between requests.
     with fpm([*CACHES[getattr(request, "param", "hearth")], *site.settings, "opcache.revalidate_freq=0"], 2) as server:
         yield server
-
-
-def as_admin(site, server, code):
-    return server.run(site.loading(code, YOURLS_ADMIN=True))
-
-
-def activate(site, code):
-    """Adds another plugin."""
-    write(site.root / "user/plugins/other/plugin.php", f"<?php\n/*\nPlugin Name: Other\n*/\n{code}")
-    active = 'a:1:{i:0;s:16:"other/plugin.php";}'
-    site.database.rows(f"UPDATE yourls_options SET option_value = '{active}' WHERE option_name = 'active_plugins'")
 
 
 @contextmanager
@@ -90,7 +79,7 @@ def test_ten_thousand_redirects_across_restarts_are_counted_exactly(site, databa
     while waiting:
         wave, waiting = waiting[:1500], waiting[1500:]
         with fpm(lasting, workers=8) as server, ThreadPoolExecutor(16) as visitors:
-            carried += server.run("return (int) apcu_fetch('yapcache-buffer:size');")
+            carried += server.run("return iterator_count(new APCUIterator('/:record:/'));")
             visits = [visitors.submit(follow, server, number) for number in wave]
             if restarts % 2:
                 # A graceful stop amid the traffic. Those turned away try again.
@@ -139,21 +128,21 @@ def test_links_are_cached_until_they_change(site, server, database):
     database.rows("UPDATE yourls_url SET url = 'https://example.org/unseen' WHERE keyword = 'link0'")
     assert site.follow(server, "link0") == FIRST
 
-    as_admin(site, server, "yourls_edit_link('https://example.org/edited', 'link0', 'link0', 'Title');")
+    site.as_admin(server, "yourls_edit_link('https://example.org/edited', 'link0', 'link0', 'Title');")
     assert site.follow(server, "link0") == (301, "https://example.org/edited")
 
-    as_admin(site, server, "yourls_edit_link_title('link0', 'Changed');")
+    site.as_admin(server, "yourls_edit_link_title('link0', 'Changed');")
     assert server.run(site.loading("return yourls_get_keyword_title('link0');")) == "Changed"
 
     assert site.follow(server, "renamed") == UNKNOWN
-    as_admin(site, server, "yourls_edit_link('https://example.org/edited', 'link0', 'renamed', 'Title');")
+    site.as_admin(server, "yourls_edit_link('https://example.org/edited', 'link0', 'renamed', 'Title');")
     assert site.follow(server, "link0") == UNKNOWN
     assert site.follow(server, "renamed") == (301, "https://example.org/edited")
     site.api(server, "flushcache")
     assert database.number("SELECT clicks FROM yourls_url WHERE keyword = 'renamed'") == 4
 
     site.follow(server, "renamed")
-    as_admin(site, server, "yourls_delete_link_by_keyword('renamed');")
+    site.as_admin(server, "yourls_delete_link_by_keyword('renamed');")
     assert site.follow(server, "renamed") == UNKNOWN
     assert site.api(server, "shorturl", url="https://example.org/new", keyword="renamed", title="New")[0] == 200
     assert site.follow(server, "renamed") == (301, "https://example.org/new")
@@ -164,8 +153,8 @@ def test_links_are_cached_until_they_change(site, server, database):
 def test_a_rename_is_refused_while_its_clicks_cannot_be_written(site, server, database):
     site.follow(server, "link0")
     database.rows("RENAME TABLE yourls_log TO away")
-    answer = as_admin(site, server, "return yourls_edit_link('https://example.org/0', 'link0', 'renamed', 'Title');")
-    assert answer["status"] == "fail"
+    answer = site.as_admin(server, "return yourls_edit_link('https://example.org/0', 'link0', 'renamed', 'Title');")
+    assert answer["status"] == "fail" and "yourls_log&#039; doesn&#039;t exist" in answer["message"]
     assert site.api(server, "flushcache")[0] == 503
     database.rows("RENAME TABLE away TO yourls_log")
     assert site.follow(server, "link0") == FIRST
@@ -173,14 +162,14 @@ def test_a_rename_is_refused_while_its_clicks_cannot_be_written(site, server, da
 
 
 def test_a_click_during_a_rename_is_not_left_behind(site, server, database):
-    activate(site, "yourls_add_action('pre_edit_link', fn () => yourls_update_clicks('link0'));")
-    as_admin(site, server, "yourls_edit_link('https://example.org/0', 'link0', 'renamed', 'Title');")
+    site.activate("yourls_add_action('pre_edit_link', fn () => yourls_update_clicks('link0'));")
+    site.as_admin(server, "yourls_edit_link('https://example.org/0', 'link0', 'renamed', 'Title');")
     assert database.number("SELECT clicks FROM yourls_url WHERE keyword = 'renamed'") == 1
 
 
 def test_setting_the_clicks_replaces_those_buffered(site, server, database):
     site.follow(server, "link0")
-    as_admin(site, server, "yourls_update_clicks('link0', 50);")
+    site.as_admin(server, "yourls_update_clicks('link0', 50);")
     site.api(server, "flushcache")
     assert database.totals() == (50, 1)
     assert int(server.run(site.loading("return yourls_get_keyword_clicks('link0');"))) == 50
@@ -188,7 +177,7 @@ def test_setting_the_clicks_replaces_those_buffered(site, server, database):
 
 def test_the_statistics_page_reads_the_database(site, server):
     site.configure(YOURLS_PRIVATE=False)
-    activate(site, "yourls_add_action('load_template_infos', fn () => die('=' . yourls_get_keyword_clicks('link0')));")
+    site.activate("yourls_add_action('load_template_infos', fn () => die('=' . yourls_get_keyword_clicks('link0')));")
     site.follow(server, "link0")
     site.api(server, "flushcache")
     assert server.get(site.root / "yourls-loader.php", REQUEST_URI="/link0+") == "=1"
@@ -200,13 +189,13 @@ def test_options_are_cached_until_they_change(site, server, database):
         return server.run(site.loading("return yourls_get_option('colour');"))
 
     assert read() is False
-    as_admin(site, server, "yourls_add_option('colour', ['red']);")
+    site.as_admin(server, "yourls_add_option('colour', ['red']);")
     assert read() == ["red"]
     database.rows("UPDATE yourls_options SET option_value = 'unseen' WHERE option_name = 'colour'")
     assert read() == ["red"]
     server.run(site.loading("yourls_update_option('colour', 'green');"))
     assert read() == "green"
-    as_admin(site, server, "yourls_delete_option('colour');")
+    site.as_admin(server, "yourls_delete_option('colour');")
     assert [read(), read()] == [False, False]
     assert server.run(site.loading("return yourls_update_option('core_version_checks', 'made');")) is True
 
@@ -272,7 +261,7 @@ def test_the_redirect_code_needs_redirect_first(site, server):
 
 
 def test_another_plugin_can_still_decline_a_click(site, server, database):
-    activate(site, "yourls_add_filter('shunt_update_clicks', fn () => true);")
+    site.activate("yourls_add_filter('shunt_update_clicks', fn () => true);")
     site.follow(server, "link0")
     site.api(server, "flushcache")
     assert database.totals() == (0, 1)
@@ -328,14 +317,10 @@ def test_the_prefix_and_debug_settings_take_effect(site, server):
     wait_for(lambda: "hearth-cache: the keyword link0 is not cached" in server.log(), "the log")
 
 
-def notices(site, server):
-    return as_admin(site, server, "ob_start(); yourls_do_action('admin_notices'); return ob_get_clean();")
-
-
 def test_the_admin_is_told_when_the_buffer_can_be_evicted(site, server):
-    assert notices(site, server) == ""
+    assert site.notices(server) == ""
     site.configure(YAPC_ID="<mine>")
-    assert "add &lt;mine&gt;buffer: to hearth.keep_prefixes" in notices(site, server)
+    assert "add &lt;mine&gt;buffer: to hearth.keep_prefixes" in site.notices(server)
 
 
 @pytest.mark.parametrize(
@@ -347,5 +332,5 @@ def test_yourls_runs_uncached_when_the_plugin_cannot_start(site, database, cache
     with fpm([*cache, *site.settings]) as server:
         assert site.follow(server, "link0") == FIRST
         assert database.totals() == (1, 1)
-        assert reason in notices(site, server)
+        assert reason in site.notices(server)
         wait_for(lambda: reason in server.log(), "the log")

@@ -22,6 +22,7 @@ def php_config(option: str) -> str:
 
 VERSION = ".".join(php_config("--version").split(".")[:2])
 PHP = os.environ.get("PHP") or php_config("--php-binary")
+PHP_CGI = str(Path(PHP).with_name(Path(PHP).name.replace("php", "php-cgi")))
 LIBRARY = Path(os.environ.get("HEARTH_SO", ROOT / "target/release/libhearth.so"))
 
 BUILT_IN = subprocess.check_output([PHP, "-n", "-m"], text=True).lower().splitlines()

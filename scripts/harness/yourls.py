@@ -41,9 +41,9 @@ class Database:
     def empty(self) -> None:
         self.rows("DROP DATABASE site; CREATE DATABASE site")
 
-    def totals(self) -> tuple[int, int]:
+    def totals(self, prefix: str = "yourls_") -> tuple[int, int]:
         """The clicks and the log rows."""
-        clicks, rows = self.rows("SELECT SUM(clicks) FROM yourls_url; SELECT COUNT(*) FROM yourls_log")
+        clicks, rows = self.rows(f"SELECT SUM(clicks) FROM {prefix}url; SELECT COUNT(*) FROM {prefix}log")
         return int(clicks[0]), int(rows[0])
 
     def questions(self) -> int:
@@ -55,13 +55,14 @@ class Database:
 class Yourls:
     root: Path
     database: Database
+    prefix: str = "yourls_"
 
     @property
     def settings(self) -> list[str]:
         return [*self.database.settings, *extensions("ctype mbstring iconv xml dom"), "log_errors=1"]
 
     def configure(self, **constants: object) -> None:
-        base = {"DB_USER": "root", "DB_PASS": "", "DB_NAME": "site", "DB_HOST": "localhost", "DB_PREFIX": "yourls_"}
+        base = {"DB_USER": "root", "DB_PASS": "", "DB_NAME": "site", "DB_HOST": "localhost", "DB_PREFIX": self.prefix}
         site = {"SITE": "http://localhost", "COOKIEKEY": PASSWORD, "URL_CONVERT": 36, "FLOOD_DELAY_SECONDS": 0}
         flags = {"PRIVATE": True, "NO_VERSION_CHECK": True, "NO_HASH_PASSWORD": True}
         own = {f"YOURLS_{name}": value for name, value in {**base, **site, **flags}.items()}
@@ -75,6 +76,28 @@ class Yourls:
 
     def add_plugin(self) -> None:
         shutil.copytree(PLUGIN, self.root / "user", dirs_exist_ok=True)
+
+    def activate(self, code: str, *others: str) -> None:
+        """Adds a plugin named `other`, and makes it and `others` the active ones."""
+        write(self.root / "user/plugins/other/plugin.php", f"<?php\n/*\nPlugin Name: Other\n*/\n{code}")
+        files = [f"{name}/plugin.php" for name in ("other", *others)]
+        items = "".join(f'i:{at};s:{len(file)}:"{file}";' for at, file in enumerate(files))
+        active = f"a:{len(files)}:{{{items}}}"
+        self.database.rows(
+            f"UPDATE {self.prefix}options SET option_value='{active}' WHERE option_name='active_plugins'"
+        )
+
+    def active_plugins(self) -> list[str]:
+        [[value]] = self.database.rows(
+            f"SELECT option_value FROM {self.prefix}options WHERE option_name='active_plugins'"
+        )
+        return re.findall(r'"([^"]+)/plugin.php"', value)
+
+    def as_admin(self, server: Server, code: str) -> Any:
+        return server.run(self.loading(code, YOURLS_ADMIN=True))
+
+    def notices(self, server: Server) -> str:
+        return str(self.as_admin(server, "ob_start(); yourls_do_action('admin_notices'); return ob_get_clean();"))
 
     def follow(self, server: Server, keyword: str, **headers: str) -> tuple[int, str]:
         """The status and the target of a short link. Without an answer they are 502 and nothing."""
@@ -92,14 +115,19 @@ class Yourls:
 
 def install(checkout: Path, root: Path, database: Database, links: int) -> Yourls:
     """Empties the database, and leaves `links` links in it: `link0` leads to https://example.org/0, and so on."""
+    database.empty()
+    return install_beside(checkout, root, database, links, "yourls_")
+
+
+def install_beside(checkout: Path, root: Path, database: Database, links: int, prefix: str) -> Yourls:
+    """The same, in tables of its own beside those that the database has."""
     shutil.copytree(checkout, root, ignore=shutil.ignore_patterns(".git", "tests", "user"))
     (root / "user/plugins").mkdir(parents=True)
-    site = Yourls(root, database)
+    site = Yourls(root, database, prefix)
     site.configure()
-    database.empty()
     php(site.settings, "-r", site.loading("yourls_create_sql_tables();", YOURLS_INSTALLING=True, YOURLS_ADMIN=True))
     database.rows(
-        f"""DELETE FROM yourls_url; INSERT INTO yourls_url (keyword, url, title, ip, clicks)
+        f"""DELETE FROM {prefix}url; INSERT INTO {prefix}url (keyword, url, title, ip, clicks)
         SELECT CONCAT('link', seq), CONCAT('https://example.org/', seq), 'Title', '', 0 FROM seq_0_to_{links - 1}"""
     )
     return site

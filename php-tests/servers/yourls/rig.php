@@ -8,10 +8,18 @@ use Hearth\Yourls\{Buffer, Flusher, Log, Schedule, Settings, Tables};
 
 require __DIR__ . '/../../../integrations/yourls/plugins/hearth-cache/autoload.php';
 
-/** A real connection that meets with a mishap at its commit. */
+/** A real connection that meets with a mishap. */
 final class UnluckyConnection extends PDO
 {
     public string $mishap = '';
+
+    public function prepare(string $query, array $options = []): PDOStatement|false
+    {
+        if ($this->mishap === 'killed at a log row' && str_starts_with($query, 'INSERT INTO `yourls_log`')) {
+            posix_kill(getmypid(), 9);
+        }
+        return parent::prepare($query, $options);
+    }
 
     public function commit(): bool
     {
@@ -59,6 +67,19 @@ final class Rig
         return $taken;
     }
 
+    /** The same in the buffer of version 1.0, with the keys that it wrote. Returns the records' IDs. */
+    public static function visitFormerly(string $keyword, int $daysAgo = 0): array
+    {
+        $time = (int) ((microtime(true) - $daysAgo * 86400) * 1e6);
+        apcu_add('yapcache-buffer:identity', str_repeat('f', 32));
+        foreach ([$keyword, ['2020-01-02 03:04:05', $keyword, 'direct', '-', '127.0.0.1', '']] as $record) {
+            $ids[] = $id = sprintf('%014x', $time) . bin2hex(random_bytes(6));
+            apcu_add("yapcache-buffer:record:$id", $record);
+            apcu_inc('yapcache-buffer:size');
+        }
+        return $ids;
+    }
+
     /** Whether a request that ends at this time starts a flush. */
     public function flushesAt(int $now): bool
     {
@@ -75,6 +96,7 @@ final class Rig
     {
         $pdo = new UnluckyConnection('mysql:host=localhost;dbname=site;charset=utf8mb4', 'root');
         $pdo->mishap = $this->mishap;
-        return new Tables($pdo, 'yourls_url', 'yourls_log', 'yourls_hearth_receipts');
+        $prefix = defined('YOURLS_DB_PREFIX') ? YOURLS_DB_PREFIX : 'yourls_';
+        return new Tables($pdo, "{$prefix}url", "{$prefix}log", "{$prefix}hearth_receipts");
     }
 }

@@ -2,8 +2,8 @@
 
 /*
 Plugin Name: Hearth Cache
-Description: Caches links and options, and writes clicks in batches. Loaded by user/cache.php, active or not.
-Version: 1.0
+Description: Caches links and options, and writes clicks in batches. user/cache.php turns it on, active or not.
+Version: 1.1
 Author: The Hearth project
 */
 

@@ -15,9 +15,21 @@ final class Buffer
     /** What hearth.keep_prefixes must cover. */
     public readonly string $prefix;
 
-    public function __construct(private readonly Settings $settings)
+    public function __construct(public readonly Settings $settings, ?string $prefix = null)
     {
-        $this->prefix = "{$settings->prefix}buffer:";
+        $this->prefix = $prefix ?? $settings->keys('buffer');
+    }
+
+    /** @param string|list<string> $record */
+    public static function keywordOf(string|array $record): string
+    {
+        return is_string($record) ? $record : $record[array_search('shorturl', Tables::LOG_COLUMNS, true)];
+    }
+
+    /** When a record was added. */
+    public static function timeOf(string $id): int
+    {
+        return intdiv((int) hexdec(substr($id, 0, 14)), 1_000_000);
     }
 
     /**
@@ -31,7 +43,7 @@ final class Buffer
         }
         // The time comes first, so that sorted IDs give the log its order.
         $id = sprintf('%014x', (int) (microtime(true) * 1e6)) . bin2hex(random_bytes(6));
-        if (!@apcu_add($this->key($id), $record)) {
+        if (!$this->put($id, $record)) {
             return false;
         }
         @apcu_inc("{$this->prefix}size");
@@ -65,6 +77,28 @@ final class Buffer
     {
         $found = apcu_fetch(array_map($this->key(...), $ids)) ?: [];
         return array_combine($this->idsOf(array_keys($found)), $found);
+    }
+
+    /** @return list<string> the IDs of a link's clicks, without its log rows */
+    public function clicksOf(string $keyword): array
+    {
+        $found = [];
+        foreach (array_chunk($this->ids(), 1000) as $ids) {
+            $found[] = array_keys($this->read($ids), $keyword, true);
+        }
+        return array_merge(...$found);
+    }
+
+    /** @param string|list<string> $record */
+    public function put(string $id, string|array $record): bool
+    {
+        return @apcu_add($this->key($id), $record, Keys::noExpiry());
+    }
+
+    /** Removes a record. Of several workers that try, one gets true. */
+    public function take(string $id): bool
+    {
+        return apcu_delete($this->key($id));
     }
 
     /** @param list<string> $ids */

@@ -15,14 +15,18 @@ final class ReadCache
     /** @var array<string, ?string> the version at each miss that has not been filled yet */
     private array $misses = [];
 
-    public function __construct(private readonly string $prefix, private readonly int $timeout)
-    {
+    /** @param string $era copies of another era are not read */
+    public function __construct(
+        private readonly string $prefix,
+        private readonly int $timeout,
+        private readonly string $era = '',
+    ) {
     }
 
     public function get(string $name): ?array
     {
         $version = Keys::token("{$this->prefix}version");
-        $copy = apcu_fetch("{$this->prefix}copy:$name");
+        $copy = apcu_fetch($this->key($name));
         if (is_array($copy) && $copy[0] === $version) {
             return $copy[1];
         }
@@ -34,18 +38,23 @@ final class ReadCache
     public function fill(string $name, array $value): void
     {
         if (isset($this->misses[$name])) {
-            @apcu_store("{$this->prefix}copy:$name", [$this->misses[$name], $value], $this->timeout);
+            @apcu_store($this->key($name), [$this->misses[$name], $value], $this->timeout);
             unset($this->misses[$name]);
         }
     }
 
     public function drop(string $name): void
     {
-        apcu_delete("{$this->prefix}copy:$name");
+        apcu_delete($this->key($name));
     }
 
     public function dropAll(): void
     {
         apcu_delete("{$this->prefix}version");
+    }
+
+    private function key(string $name): string
+    {
+        return "{$this->prefix}copy:$this->era:$name";
     }
 }

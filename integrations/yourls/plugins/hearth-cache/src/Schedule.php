@@ -23,8 +23,8 @@ final class Schedule
         private readonly Closure $clock,
         private readonly Closure $load,
     ) {
-        $this->state = "{$settings->prefix}buffer:schedule:";
-        $this->tally = "{$settings->prefix}tally:";
+        $this->state = $settings->keys('buffer') . 'schedule:';
+        $this->tally = $settings->keys('tally');
     }
 
     public static function systemLoad(): float

@@ -16,6 +16,9 @@ final class Settings
         'WRITE_CACHE_HARD_TIMEOUT' => ['YAPC_WRITE_HARD_TIMEOUT', 'APC_CACHE_WRITE_HARD_TIMEOUT'],
     ];
 
+    /** What tells one site's tables from another's. The user is left out: it can change while clicks are buffered. */
+    private const DATABASE = ['HOST', 'NAME', 'PREFIX', 'TABLE_URL', 'TABLE_LOG', 'TABLE_OPTIONS'];
+
     public readonly int $writeTimeout;
     public readonly int $readTimeout;
     public readonly int $longTimeout;
@@ -33,6 +36,7 @@ final class Settings
     public readonly bool $debug;
     public readonly bool $redirectFirst;
     public readonly int $redirectCode;
+    private readonly string $site;
 
     /** @throws InvalidArgumentException naming the constant at fault */
     public function __construct()
@@ -59,6 +63,26 @@ final class Settings
         $this->debug = self::flag('DEBUG');
         $this->redirectFirst = self::flag('REDIRECT_FIRST');
         $this->redirectCode = self::integer('REDIRECT_FIRST_CODE', 301, least: 300, most: 399);
+        $this->site = self::site();
+    }
+
+    /** The start of this site's keys of one kind. The site comes last, so that one kept prefix covers every site. */
+    public function keys(string $kind): string
+    {
+        return "$this->prefix$kind:$this->site:";
+    }
+
+    private static function site(): string
+    {
+        $parts = [];
+        foreach (self::DATABASE as $name) {
+            $parts[$name] = defined("YOURLS_DB_$name") ? (string) constant("YOURLS_DB_$name") : '';
+        }
+        // Each pool can mean another server by this name.
+        if (preg_match('/^localhost(:\d+)?$/i', $parts['HOST'])) {
+            $parts['socket'] = (string) ini_get('pdo_mysql.default_socket');
+        }
+        return substr(md5(implode("\0", $parts)), 0, 16);
     }
 
     private static function integer(string $name, int $default, int $least = 0, int $most = 2147483647): int

@@ -15,6 +15,8 @@ final class Tables
     private const NO_SUCH_TABLE = '42S02';
     private const RECEIPT_DAYS = 90;
 
+    /** @var list<string> */
+    private readonly array $names;
     private readonly string $links;
     private readonly string $log;
     private readonly string $receipts;
@@ -22,7 +24,21 @@ final class Tables
     public function __construct(public readonly PDO $pdo, string $links, string $log, string $receipts)
     {
         $quote = static fn (string $name): string => '`' . str_replace('`', '``', $name) . '`';
-        [$this->links, $this->log, $this->receipts] = array_map($quote, [$links, $log, $receipts]);
+        $this->names = [$links, $log, $receipts];
+        [$this->links, $this->log, $this->receipts] = array_map($quote, $this->names);
+    }
+
+    /** @return list<string> those of the tables that exist, and that a rollback may leave changed */
+    public function withoutInnoDb(): array
+    {
+        $sql = "SELECT table_name FROM information_schema.tables
+            WHERE table_schema = DATABASE() AND table_name IN (?, ?, ?) AND NOT engine <=> 'InnoDB' ORDER BY 1";
+        return $this->run($sql, $this->names)->fetchAll(PDO::FETCH_COLUMN);
+    }
+
+    public function hasLink(string $keyword): bool
+    {
+        return $this->run("SELECT 1 FROM $this->links WHERE keyword = ?", [$keyword])->fetchAll() !== [];
     }
 
     /**

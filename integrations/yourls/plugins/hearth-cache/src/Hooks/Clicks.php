@@ -4,24 +4,30 @@ declare(strict_types=1);
 
 namespace Hearth\Yourls\Hooks;
 
-use Hearth\Yourls\{Buffer, Flusher, Log, Schedule, Settings};
+use Hearth\Yourls\{Buffer, Flusher, Log, Reach, Schedule, Settings};
 
-/** Diverts clicks and log rows into the buffer, and flushes it as the request ends. */
+/**
+ * Diverts clicks and log rows into the buffer, and flushes it as the request ends.
+ *
+ * Other plugins' hooks run once for each, at the same moment as when YOURLS writes it.
+ */
 final class Clicks
 {
+    private readonly ?Redirect $redirect;
     private bool $recorded = false;
-    private bool $redirectingFirst = false;
     private bool $ending = false;
-    /** @var list<callable> writes that YOURLS makes itself, held back until the visitor has the redirect */
+    /** @var list<string|list<string>> records that were not buffered, held back until the visitor has the redirect */
     private array $postponed = [];
 
     public function __construct(
         private readonly Settings $settings,
+        private readonly Reach $reach,
         private readonly Buffer $buffer,
         private readonly Schedule $schedule,
         private readonly Flusher $flusher,
         private readonly Log $log,
     ) {
+        $this->redirect = $settings->redirectFirst ? new Redirect($settings->redirectCode) : null;
     }
 
     /** Whether yourls_update_clicks() was asked to set the count rather than add one. */
@@ -32,9 +38,7 @@ final class Clicks
 
     public function register(): void
     {
-        if ($this->settings->redirectFirst) {
-            yourls_add_action('redirect_shorturl', $this->redirectFirst(...));
-        }
+        $this->redirect?->register();
         if (!$this->settings->skipClickTracking) {
             Shunt::add('update_clicks', $this->click(...));
             Shunt::add('log_redirect', $this->logRow(...));
@@ -42,12 +46,7 @@ final class Clicks
         yourls_add_action('shutdown', $this->end(...), PHP_INT_MAX);
     }
 
-    private function redirectFirst(): void
-    {
-        $this->redirectingFirst = true;
-        yourls_add_filter('redirect_code', fn (): int => $this->settings->redirectCode, PHP_INT_MIN);
-    }
-
+    /** Null has YOURLS write it. */
     private function click(mixed $keyword, mixed $clicks): ?int
     {
         if (self::isTotal($clicks)) {
@@ -57,50 +56,77 @@ final class Clicks
             return 1;
         }
         $clean = (string) yourls_sanitize_keyword($keyword);
-        if (!$this->isBuffering() || !$this->add($clean)) {
-            return $this->postpone(static fn (): mixed => yourls_update_clicks($keyword));
+        if ($this->isBuffering() && $this->add($clean)) {
+            $this->schedule->noteClick($clean);
+        } elseif ($this->canPostpone()) {
+            $this->postponed[] = $clean;
+        } else {
+            return null;
         }
-        $this->schedule->noteClick($clean);
+        self::countInThisRequest($clean);
         yourls_do_action('update_clicks', $clean, 1, $clicks);
         return 1;
     }
 
+    /** Null has YOURLS write it. */
     private function logRow(mixed $keyword): ?int
     {
-        if ($this->settings->statsShunt === 'drop' || !yourls_do_log_redirect()) {
+        if ($this->settings->statsShunt === 'drop') {
             return 1;
         }
-        if (!$this->isBuffering() || !$this->add(self::describeVisit($keyword))) {
-            return $this->postpone(static fn (): mixed => yourls_log_redirect($keyword));
+        $isBuffering = $this->isBuffering();
+        if ((!$isBuffering && !$this->canPostpone()) || !yourls_do_log_redirect()) {
+            return null;
         }
-        $this->schedule->noteRow();
+        $visit = self::describeVisit($keyword);
+        if ($isBuffering && $this->add(array_values($visit))) {
+            $this->schedule->noteRow();
+        } elseif ($this->canPostpone()) {
+            $this->postponed[] = array_values($visit);
+        } else {
+            return null;
+        }
+        yourls_do_action('log_redirect', $visit);
         return 1;
     }
 
-    /** @return list<string> */
+    /** @return array<string, string> under the names of the action log_redirect, in the order of Tables::LOG_COLUMNS */
     private static function describeVisit(mixed $keyword): array
     {
         $address = yourls_get_IP();
         return [
-            date('Y-m-d H:i:s'),
-            (string) yourls_sanitize_keyword($keyword),
-            substr((string) yourls_get_referrer(), 0, 200),
-            substr((string) yourls_get_user_agent(), 0, 255),
-            $address,
-            (string) yourls_geo_ip_to_countrycode($address),
+            'now' => date('Y-m-d H:i:s'),
+            'keyword' => (string) yourls_sanitize_keyword($keyword),
+            'referrer' => substr((string) yourls_get_referrer(), 0, 200),
+            'ua' => substr((string) yourls_get_user_agent(), 0, 255),
+            'ip' => $address,
+            'location' => (string) yourls_geo_ip_to_countrycode($address),
         ];
+    }
+
+    private static function countInThisRequest(string $keyword): void
+    {
+        $database = yourls_get_db('read-hearth_cache');
+        $link = $database->has_infos($keyword) ? $database->get_infos($keyword) : null;
+        if (isset($link['clicks'])) {
+            $link['clicks']++;
+            $database->set_infos($keyword, $link);
+        }
     }
 
     private function isBuffering(): bool
     {
-        // A command's or a CGI program's cache ends with it, and would take the clicks along.
-        $lasting = !in_array(PHP_SAPI, ['cli', 'cgi-fcgi'], true) || ini_get('hearth.segment');
-        return $lasting && !$this->ending && $this->settings->statsShunt !== 'none' && !$this->buffer->isPaused();
+        // Even if this one is not buffered, earlier ones may be waiting.
+        $this->recorded = true;
+        return $this->reach === Reach::Server
+            && !$this->ending
+            && $this->settings->statsShunt !== 'none'
+            && !$this->buffer->isPaused()
+            && $this->flusher->isDependable();
     }
 
     private function add(string|array $record): bool
     {
-        $this->recorded = true;
         if ($this->buffer->add($record)) {
             return true;
         }
@@ -109,44 +135,20 @@ final class Clicks
         return false;
     }
 
-    /** Null has YOURLS write now. */
-    private function postpone(callable $write): ?int
+    private function canPostpone(): bool
     {
-        if (!$this->redirectingFirst || $this->ending) {
-            return null;
-        }
-        $this->postponed[] = $write;
-        return 1;
+        return !$this->ending && $this->redirect?->hasBegun();
     }
 
     private function end(): void
     {
         $this->ending = true;
-        if ($this->redirectingFirst) {
-            self::releaseVisitor();
-        }
-        foreach ($this->postponed as $write) {
-            $write();
+        $this->redirect?->finish();
+        if ($this->postponed !== []) {
+            $this->flusher->writeDirectly($this->postponed);
         }
         if ($this->recorded) {
-            $this->schedule->whenDue(fn (): ?array => $this->flusher->flush());
+            $this->schedule->whenDue($this->flusher->flush(...));
         }
-    }
-
-    private static function releaseVisitor(): void
-    {
-        ignore_user_abort(true);
-        foreach (['fastcgi_finish_request', 'litespeed_finish_request'] as $finish) {
-            if (function_exists($finish)) {
-                $finish();
-                return;
-            }
-        }
-        // Elsewhere a client stops waiting once it knows that there is no body.
-        if (!headers_sent() && array_sum(array_column(ob_get_status(true), 'buffer_used')) === 0) {
-            header('Content-Length: 0');
-            header('Connection: close');
-        }
-        flush();
     }
 }

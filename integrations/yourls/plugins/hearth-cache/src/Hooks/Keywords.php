@@ -5,7 +5,6 @@ declare(strict_types=1);
 namespace Hearth\Yourls\Hooks;
 
 use Hearth\Yourls\{Log, ReadCache};
-use PDOException;
 
 /** Serves links from the cache, except on the pages that show their clicks. Unknown keywords are not cached. */
 final class Keywords
@@ -39,12 +38,6 @@ final class Keywords
             return;
         }
         $this->log->debug("the keyword $keyword is not cached");
-        // YOURLS shows its error page when the options cannot be read. With those cached, this is the first query.
-        try {
-            $database->getPdo();
-        } catch (PDOException $error) {
-            $database->dead_or_error($error);
-        }
     }
 
     private function keep(mixed $link, string $keyword): mixed

@@ -26,7 +26,7 @@ final class Options
 
     private function restore(): ?bool
     {
-        $options = $this->cache->get('all') ?? $this->load();
+        $options = Connection::secure() ? $this->cached() ?? $this->load() : null;
         if ($options === null) {
             return null;
         }
@@ -34,11 +34,34 @@ final class Options
         foreach ($options as $name => $value) {
             $database->set_option($name, yourls_maybe_unserialize($value));
         }
+        yourls_do_action('get_all_options', $options);
         yourls_set_installed(true);
         if (!isset($options['core_version_checks'])) {
             $this->answerVersionCheck();
         }
         return true;
+    }
+
+    private function cached(): ?array
+    {
+        $options = $this->cache->get('all');
+        if ($options === null || !self::needsRepair($options)) {
+            return $options;
+        }
+        // It may only be out of date, through a change on another server, and YOURLS would write the old list back.
+        $this->cache->drop('all');
+        return $this->cache->get('all');
+    }
+
+    /** Whether YOURLS would deactivate a plugin, or ask for an upgrade. */
+    private static function needsRepair(array $options): bool
+    {
+        foreach ((array) yourls_maybe_unserialize($options['active_plugins'] ?? []) as $plugin) {
+            if (!is_readable(YOURLS_PLUGINDIR . "/$plugin")) {
+                return true;
+            }
+        }
+        return ($options['db_version'] ?? 0) < YOURLS_DB_VERSION;
     }
 
     /** Null leaves it to YOURLS to tell a missing install from a broken database. */

@@ -15,12 +15,13 @@ final class Shunt
     {
         // What stands for "no answer" differs by function and by release, so it is taken from the start of the chain.
         $none = null;
-        yourls_add_filter("shunt_$name", static function (mixed $default) use (&$none): mixed {
-            return $none = $default;
-        }, PHP_INT_MIN);
-        $filter = static function (mixed $answer, mixed ...$arguments) use (&$none, $handler): mixed {
+        $last = static function (mixed $answer, mixed ...$arguments) use (&$none, $handler): mixed {
             return $answer === $none ? ($handler(...$arguments) ?? $none) : $answer;
         };
-        yourls_add_filter("shunt_$name", $filter, PHP_INT_MAX);
+        yourls_add_filter("shunt_$name", static function (mixed $default) use (&$none, $name, $last): mixed {
+            // Only now, so that it also comes after the plugins that asked to be last. Adding it again changes nothing.
+            yourls_add_filter("shunt_$name", $last, PHP_INT_MAX);
+            return $none = $default;
+        }, PHP_INT_MIN);
     }
 }
