@@ -34,6 +34,7 @@ lint: $(TOOLS)/pytest ## Run the linters and type checkers
 	$(TOOLS)/ruff check
 	$(TOOLS)/ruff format --check
 	$(TOOLS)/mypy
+	$(PYTHON) scripts/layers.py
 
 test-core: ## Test the shared-memory crate
 	cargo test --package hearth-core --locked
@@ -51,7 +52,8 @@ test-yourls: ## Test the YOURLS plugin in a checkout of YOURLS 1.10 (YOURLS_DIR=
 		{ echo "test-yourls: set YOURLS_DIR to a checkout of YOURLS 1.10, the folder with yourls-loader.php" >&2; exit 2; }
 	@$(MAKE) --no-print-directory $(if $(HEARTH_SO),,build) $(TOOLS)/pytest
 	@scripts/setup.sh test
-	YOURLS_DIR="$(YOURLS_DIR)" $(PYTEST) --capture=no php-tests/servers/test_yourls_site.py
+	YOURLS_DIR="$(YOURLS_DIR)" $(PYTEST) --capture=no php-tests/servers/test_yourls_site.py \
+		php-tests/servers/test_yourls_harmless.py
 
 test-php84: ## Test on PHP 8.4, in a Debian trixie root under target/ (needs root or sudo)
 	@scripts/setup.sh root
@@ -70,7 +72,8 @@ test-version: build
 	@scripts/setup.sh version conformance
 	@$(MAKE) --no-print-directory test-phpt
 	$(PYTHON) -m pytest php-tests/servers/test_pages.py -k 'production and not wordpress'
-	$(PYTHON) -m pytest php-tests/servers/test_pools.py php-tests/servers/test_opcache_beside.py
+	$(PYTHON) -m pytest php-tests/servers/test_pools.py php-tests/servers/test_opcache_beside.py \
+		$(wildcard php-tests/servers/test_differential.py)
 	@$(PYTHON) scripts/conformance.py engine-twice || [ $$? = 77 ]
 
 bench: build ## Compare with Debian's APCu and OPcache (ONLY=regex of rows)
