@@ -1,6 +1,6 @@
 //! Writing a plain array in its compact form: the size of its image, then the stream. It calls no PHP code.
 
-use super::image;
+use super::sizes;
 use crate::zend::{View, ZArray, ZStr, Zval, string};
 use hearth_core::compact::{Key, MAX_DEPTH, Scalar, Writer};
 
@@ -76,7 +76,7 @@ impl Encoder<'_> {
     #[inline(always)]
     pub fn begin_array(&mut self, is_list: bool, count: u32) {
         self.writer.array(is_list, count);
-        self.image_size += image::array_size(is_list, count);
+        self.image_size += sizes::array_size(is_list, count);
     }
 
     #[inline(always)]

@@ -3,12 +3,11 @@
 //! Every pointer in an image leads into the same image.
 
 use super::encode::{self, Recent};
+use super::sizes::{array_size, slots};
 use crate::zend::{Zval, array, string, sys};
 use hearth_core::cache::{Form, Hit};
 use hearth_core::compact::{self, Build, Key, Scalar};
 
-/// The engine clears hash slots 16 at a time.
-const MIN_SLOTS: u32 = 16;
 const NO_BUCKET: u8 = 0xff;
 
 /// Differs between engines that could not read each other's images and strings.
@@ -16,16 +15,6 @@ pub const LAYOUT: u64 = (size_of::<sys::zend_array>() | size_of::<sys::Bucket>()
     ^ (array::IMMUTABLE as u64) << 24
     ^ (string::INTERNED as u64) << 44
     ^ ((array::LIST_STRIDE - size_of::<sys::zval>()) as u64) << 56;
-
-fn slots(is_list: bool, count: u32) -> usize {
-    if is_list || count == 0 { 2 } else { (count as usize).next_power_of_two().max(MIN_SLOTS as usize) }
-}
-
-/// An array's own bytes in an image. Only the elements in use are there: the engine copies it before adding any.
-#[inline]
-pub fn array_size(is_list: bool, count: u32) -> usize {
-    size_of::<sys::zend_array>() + slots(is_list, count) * size_of::<u32>() + count as usize * array::stride(is_list)
-}
 
 /// Fills `body`, to be lent at `address`, with what the entry would be if it were whole and ready to lend.
 pub fn expand(hit: &Hit, form: Form, body: &mut [u8], address: *const u8) -> bool {

@@ -3,7 +3,7 @@
 use super::copies::Copies;
 use super::heap::Heap;
 use super::relocate::Image;
-use super::{encode, image, string, template};
+use super::{encode, sizes, string, template};
 use crate::zend::bailout::{self, Bailout};
 use crate::zend::serialize::Foreign;
 use crate::zend::{Local, Zval, serialize, sys};
@@ -117,7 +117,7 @@ fn expansion(hit: &Hit) -> Option<(Form, usize)> {
         _ => return None,
     };
     // An empty array is the engine's own, and needs no copying either.
-    Some(expansion).filter(|&(_, size)| size > image::array_size(true, 0))
+    Some(expansion).filter(|&(_, size)| size > sizes::array_size(true, 0))
 }
 
 /// `body` is that of a pinned entry. With the `hash` of its key, an earlier copy may do.

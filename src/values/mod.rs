@@ -16,12 +16,15 @@ mod heap;
 mod image;
 mod load;
 pub mod portable;
+mod refusal;
 mod relocate;
 mod save;
+mod sizes;
 mod string;
 mod survey;
 mod template;
 
 pub use image::{LAYOUT, compact_image, expand};
 pub use load::{Loaded, Want, copy_again, copy_out, end_request, lend, lend_again, load, release_copies};
-pub use save::{Refusal, Serializer, save};
+pub use refusal::Refusal;
+pub use save::{Serializer, save};

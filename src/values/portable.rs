@@ -1,6 +1,6 @@
 //! Bodies as a snapshot holds them: without what depends on the engine's layout.
 
-use super::{encode, image, string};
+use super::{encode, sizes, string};
 use crate::zend::string::{HEADER, size_for};
 use hearth_core::cache::{Form, Value};
 use hearth_core::snapshot;
@@ -19,7 +19,7 @@ pub fn dress<T>(form: Form, bytes: &[u8], store: impl FnOnce(Value) -> T) -> Opt
     Some(match form {
         Form::String => store(Value::bytes(form, &string::header(bytes.len()), &[bytes, b"\0"].concat())),
         Form::Compact | Form::CompactTemplate => {
-            store(Value::bytes(form, &encode::prefix(snapshot::measure(bytes, image::array_size, size_for)?), bytes))
+            store(Value::bytes(form, &encode::prefix(snapshot::measure(bytes, sizes::array_size, size_for)?), bytes))
         }
         Form::Image | Form::TemplateImage => return None,
         Form::Serialized | Form::Boxed | Form::Foreign => store(Value::bytes(form, bytes, &[])),

@@ -1,9 +1,10 @@
 //! Turning a PHP value into what the cache stores.
 
 use super::encode::{Encoder, Obstacle, Recent, encode};
+use super::refusal::Refusal;
 use super::{string, survey::survey, template};
 use crate::zend::serialize::{self, Foreign};
-use crate::zend::{ArrayBuilder, Local, Thrown, View, Zval};
+use crate::zend::{ArrayBuilder, Local, View, Zval};
 use hearth_core::cache::{Form, Value};
 use hearth_core::compact::Scalar;
 
@@ -19,20 +20,6 @@ pub enum Serializer {
     /// As `Php`, with two quirks of APCu's copier: it refuses inner resources, and keeps a cycle through the top.
     Native,
     Foreign(Foreign),
-}
-
-pub enum Refusal {
-    Resource,
-    TooDeep,
-    TooLarge,
-    /// A serializer has thrown, or has failed and said why.
-    Reported,
-}
-
-impl From<Thrown> for Refusal {
-    fn from(_: Thrown) -> Self {
-        Self::Reported
-    }
 }
 
 /// Lends the stored form of `value` to `store`, which must not call the engine. Serialization hooks run before it.

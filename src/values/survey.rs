@@ -1,6 +1,6 @@
 //! A look through a value before a serializer gets it, because serializers recurse until the stack runs out.
 
-use super::save::Refusal;
+use super::refusal::Refusal;
 use crate::zend::{View, ZArray, Zval, bailout, elements, sys};
 use hearth_core::compact::MAX_DEPTH;
 use std::collections::HashSet;

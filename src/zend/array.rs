@@ -1,8 +1,8 @@
 //! The engine's arrays: reading them, and building the ones that functions return.
 
-use super::{ZStr, Zval, sys};
+use super::{ZArray, ZStr, Zval, sys};
 use hearth_core::compact::Key;
-use std::{cell::UnsafeCell, mem::offset_of};
+use std::mem::offset_of;
 
 /// The type word of a value that holds a counted array.
 pub const COUNTED_ARRAY: u32 =
@@ -36,23 +36,7 @@ pub fn data_field(array: *mut sys::zend_array) -> *mut *mut sys::Bucket {
     array.wrapping_byte_add(OFFSET).cast()
 }
 
-#[repr(transparent)]
-pub struct ZArray(UnsafeCell<sys::zend_array>);
-
 impl ZArray {
-    /// # Safety
-    /// `raw` must be an array that lives, unchanged, for `'a`.
-    #[inline]
-    pub unsafe fn from_raw<'a>(raw: *const sys::zend_array) -> &'a Self {
-        // SAFETY: the caller's promise, and the same layout.
-        unsafe { &*raw.cast() }
-    }
-
-    #[inline]
-    pub fn raw(&self) -> *mut sys::zend_array {
-        self.0.get()
-    }
-
     #[inline]
     pub fn len(&self) -> u32 {
         // SAFETY: a live array.

@@ -1,20 +1,12 @@
 //! A call from PHP: its arguments, coerced as for any built-in function, and calling back.
 
-use super::{View, ZStr, Zval, sys};
+use super::{Thrown, View, ZStr, Zval, sys};
 use hearth_core::compact::Scalar;
 use std::{mem::MaybeUninit, ptr};
 
-/// An exception is pending, and the function should return at once.
-pub struct Thrown;
+pub use super::exception::check_exception;
 
 pub type Outcome<T = Zval> = Result<T, Thrown>;
-
-/// `Err` if PHP code that just ran has thrown.
-#[inline]
-pub fn check_exception() -> Outcome<()> {
-    // SAFETY: a plain read.
-    if unsafe { sys::executor_globals.exception.is_null() } { Ok(()) } else { Err(Thrown) }
-}
 
 pub type Handler = unsafe extern "C" fn(*mut sys::zend_execute_data, *mut sys::zval);
 

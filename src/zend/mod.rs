@@ -12,6 +12,7 @@ pub mod call;
 pub mod class;
 pub mod date;
 pub mod error;
+mod exception;
 pub mod fork;
 pub mod ini;
 pub mod local;
@@ -29,11 +30,12 @@ pub mod sys;
 pub mod upload;
 pub mod zval;
 
-pub use array::{ArrayBuilder, ZArray};
-pub use call::{Call, Outcome, Thrown};
+pub use array::ArrayBuilder;
+pub use call::{Call, Outcome};
+pub use exception::Thrown;
 pub use local::{Local, LocalCell};
 pub use string::{OwnedStr, ZStr};
-pub use zval::{View, Zval};
+pub use zval::{View, ZArray, Zval};
 
 /// One of the engine's C arrays, whose pointer may be anything when it is empty.
 ///

@@ -1,7 +1,8 @@
 //! The engine's values.
 
-use super::{Outcome, OwnedStr, Thrown, ZArray, ZStr, sys};
+use super::{OwnedStr, Thrown, ZStr, sys};
 use hearth_core::compact::Scalar;
+use std::cell::UnsafeCell;
 use std::mem::{MaybeUninit, offset_of};
 use std::ptr::NonNull;
 
@@ -19,6 +20,25 @@ pub struct Zval {
 }
 const _: () = assert!(size_of::<Zval>() == size_of::<sys::zval>());
 const _: () = assert!(offset_of!(Zval, type_info) == offset_of!(sys::zval, u1));
+
+/// An array that a value holds. [`super::array`] reads its elements.
+#[repr(transparent)]
+pub struct ZArray(UnsafeCell<sys::zend_array>);
+
+impl ZArray {
+    /// # Safety
+    /// `raw` must be an array that lives, unchanged, for `'a`.
+    #[inline]
+    pub unsafe fn from_raw<'a>(raw: *const sys::zend_array) -> &'a Self {
+        // SAFETY: the caller's promise, and the same layout.
+        unsafe { &*raw.cast() }
+    }
+
+    #[inline]
+    pub fn raw(&self) -> *mut sys::zend_array {
+        self.0.get()
+    }
+}
 
 #[derive(Clone, Copy)]
 pub enum View<'v> {
@@ -209,7 +229,7 @@ impl Zval {
     }
 
     /// The value as `(string)` gives it.
-    pub fn to_string(&self) -> Outcome<OwnedStr> {
+    pub fn to_string(&self) -> Result<OwnedStr, Thrown> {
         // SAFETY: it returns a new reference, or null with an exception.
         unsafe { OwnedStr::from_raw(sys::zval_try_get_string_func(self.raw())).ok_or(Thrown) }
     }

@@ -3,13 +3,12 @@
 //! Lookups over many keys are bound by TLB misses, and each worker takes a fault for every page that it touches. Linux
 //! leaves shared memory in small pages by default, whatever the advice, but since 6.1 it collapses a range on request.
 
+pub use super::region::HUGE_PAGE;
 use super::region::Region;
 use std::ops::Range;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::time::{Duration, Instant};
 
-/// Also a multiple of every small page size.
-pub const HUGE_PAGE: usize = 2 << 20;
 /// A page that takes longer had to wait for the kernel to compact memory.
 const PATIENCE: Duration = Duration::from_millis(5);
 

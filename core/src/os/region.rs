@@ -1,9 +1,11 @@
 //! A mapping shared with forked children, and bounds-checked views of it.
 
-use super::huge::HUGE_PAGE;
 use std::os::unix::fs::MetadataExt;
 use std::sync::atomic::{AtomicI64, AtomicU8, AtomicU16, AtomicU32, AtomicU64};
 use std::{fs::File, io, os::fd::AsRawFd, ptr, ptr::NonNull, slice};
+
+/// Also a multiple of every small page size.
+pub const HUGE_PAGE: usize = 2 << 20;
 
 /// What may lie in shared memory.
 ///
