@@ -19,7 +19,7 @@ use api::hearth::Hearth;
 use ext_php_rs::prelude::*;
 use ext_php_rs::zend::ModuleEntry;
 use script_cache::Role;
-use zend::module::{self, Definition, Module};
+use zend::module::{self, Definition, Module, Steps};
 use zend::{error, fork, ini, namesake, request, serialize};
 
 const SUCCESS: i32 = 0;
@@ -54,7 +54,7 @@ unsafe extern "C" fn start_module(_: i32, number: i32) -> i32 {
     }
     // SAFETY: this is the module's start-up function.
     let module = unsafe { Module::new(number) };
-    ini::register(module, settings::OF_APCU.iter().copied());
+    ini::register(module, settings::OF_APCU.iter().chain(settings::OF_APC_SCRIPTS).copied());
     module.register_functions(api::apcu::FUNCTIONS);
     api::iterator::register(module);
     serialize::publish_hook(module);
@@ -62,7 +62,7 @@ unsafe extern "C" fn start_module(_: i32, number: i32) -> i32 {
     if script_cache::choose_role(settings::SCRIPT_CACHE.peek()) == Role::TakenOver {
         api::opcache::switch_stock_off();
     }
-    module::add_zend_extension(c"Hearth", Hearth::VERSION, add_modules, start_caches);
+    module::add_zend_extension(c"Hearth", Hearth::VERSION, Steps { start: add_modules, prepare, ready });
     SUCCESS
 }
 
@@ -74,13 +74,11 @@ fn add_modules() {
     api::opcache::register(script_cache::role());
 }
 
-fn start_caches() {
-    settings::warn_of_misspelt_names();
+/// What a script that is preloaded may use.
+fn prepare() {
+    settings::start(matches!(script_cache::role(), Role::Alone | Role::TakenOver));
+    api::guards::start();
     user_cache::start();
-    script_cache::start();
-    notices::start();
-    upload::start();
-    api::opcache::override_file_functions();
     fork::install(fork::Hooks {
         before: || {
             user_cache::before_fork();
@@ -91,6 +89,15 @@ fn start_caches() {
             script_cache::after_fork();
         },
     });
+}
+
+fn ready() {
+    script_cache::start();
+    notices::start();
+    upload::start();
+    api::opcache::override_file_functions();
+    user_cache::finish_starting();
+    settings::finish(user_cache::is_enabled(), script_cache::space().is_some());
     module::after_shutdown(|| {
         // SAFETY: both were leaked boxes, and the engine, which was their last user, is gone.
         unsafe {
@@ -103,11 +110,12 @@ fn start_caches() {
 unsafe extern "C" fn stop_module(_: i32, number: i32) -> i32 {
     zend::upload::stop_listening();
     // SAFETY: this is the module's shutdown function.
-    ini::unregister(unsafe { Module::new(number) });
+    unsafe { Module::new(number) }.unregister_settings();
     SUCCESS
 }
 
 unsafe extern "C" fn begin_request(_: i32, _: i32) -> i32 {
+    settings::catch_up();
     user_cache::begin_request();
     script_cache::begin_request();
     if notices::catch_up() {

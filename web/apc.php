@@ -82,12 +82,16 @@ final class Access
     public function logIn(string $password): ?string
     {
         $failures = 'hearth:failed-logins:' . text($_SERVER, 'REMOTE_ADDR');
-        if (apcu_inc($failures, ttl: 60) > self::ATTEMPTS_A_MINUTE) {
+        if (!function_exists('apcu_inc')) {
+            return 'Nobody can log in while apcu_inc(), which counts the attempts, is in disable_functions.';
+        } elseif (apcu_inc($failures, ttl: 60) > self::ATTEMPTS_A_MINUTE) {
             return 'Too many attempts. Try again in a minute.';
         } elseif (!$this->isConfigured() || !password_verify($password, $this->passwordHash)) {
             return 'That is not the password.';
         }
-        apcu_delete($failures);
+        if (function_exists('apcu_delete')) {
+            apcu_delete($failures);
+        }
         $login = (time() + self::LIFETIME) . '.' . bin2hex(random_bytes(12));
         $this->setCookie("$login.{$this->sign($login)}");
         return null;
@@ -161,7 +165,8 @@ function url(array $changes): string
 function figures(): array
 {
     $figures = hearth_status();
-    $stock = $figures['script_cache']['state'] === 'left to OPcache' ? @opcache_get_status(false) : false;
+    $isStock = $figures['script_cache']['state'] === 'left to OPcache';
+    $stock = $isStock && function_exists('opcache_get_status') ? @opcache_get_status(false) : false;
     if (isset($stock['memory_usage'])) {
         [$memory, $counts] = [$stock['memory_usage'], $stock['opcache_statistics']];
         $figures['script_cache'] = [
@@ -192,6 +197,11 @@ function checks(array $user, array $code): array
     $lacksKeys = $code['keys'] > 0.9 * $code['max_keys'];
     $checks = [
         [!$user['enabled'], 'The user cache is off.', 'apc.enabled=1'],
+        [
+            $user['enabled'] && !$user['shared'] && get_cfg_var('hearth.segment'),
+            'The named segment was refused, so this cache is private. The log from start-up says why.',
+            'hearth.segment=(a file that PHP can use)',
+        ],
         [
             $user['evicted_cold'] > 1000 && $user['misses'] > 0.1 * ($user['hits'] + $user['misses']),
             'Entries are being evicted while more than one fetch in ten misses.', $larger,
@@ -289,13 +299,20 @@ function chart(string $cache): Html
     ]);
 }
 
+function forbidden(string $function): Html
+{
+    return note("Not shown, because disable_functions forbids what $function() does.");
+}
+
 /** @param array<string, mixed> $user */
 function userCard(array $user): Html
 {
     if (!$user['enabled']) {
         return card('User cache', note('Disabled.'));
+    } elseif (!isset($user['hits'])) {
+        return card('User cache', forbidden('apcu_cache_info'));
     }
-    $map = hearth_memory_map(240);
+    $map = function_exists('hearth_memory_map') ? hearth_memory_map(240) : null;
     $cell = static fn (float $used, int $at): Html => Html::tag('rect', [
         'x' => $at % 48, 'y' => intdiv($at, 48), 'width' => 0.86, 'height' => 0.86, 'rx' => 0.16,
         'fill-opacity' => round(0.12 + 0.88 * $used, 2), 'class' => $used > 0 ? 'c0' : 'free',
@@ -316,9 +333,11 @@ function userCard(array $user): Html
             'Cache-full count' => $user['found_full'], 'Refused stores' => $user['refused_stores'],
             'Evicted as cold' => $user['evicted_cold'], 'Evicted as idle' => $user['evicted_idle'],
             'Expired' => $user['expired'], 'Workers' => $user['workers'],
-            'Free blocks' => $map['free_blocks'], 'Largest free block' => bytes($map['largest_free_block']),
+            ...($map === null ? [] : [
+                'Free blocks' => $map['free_blocks'], 'Largest free block' => bytes($map['largest_free_block']),
+            ]),
         ]),
-        Html::tag('svg', ['class' => 'map', 'viewBox' => '0 0 47.86 4.86', 'role' => 'img'], [
+        $map === null ? '' : Html::tag('svg', ['class' => 'map', 'viewBox' => '0 0 47.86 4.86', 'role' => 'img'], [
             Html::tag('title', [], 'Fragmentation map: darker is fuller'),
             array_map($cell, $map['used'], array_keys($map['used'])),
         ]),
@@ -330,6 +349,8 @@ function scriptCard(array $code): Html
 {
     if (!$code['enabled']) {
         return card('Script cache', note('Disabled.'));
+    } elseif (!isset($code['hits'])) {
+        return card('Script cache', note('opcache.restrict_api or disable_functions keeps this page from it.'));
     }
     return card($code['state'] === 'enabled' ? 'Script cache' : 'Script cache (OPcache)', [
         facts('headline', [
@@ -436,6 +457,9 @@ function export(mixed $value, int &$budget, string $indent = ''): string
 
 function valueCard(Access $access, string $key): Html
 {
+    if (!function_exists('hearth_inspect')) {
+        return card(printable($key), forbidden('apcu_fetch'));
+    }
     [$entry, $budget] = [hearth_inspect($key), LONGEST_VALUE];
     if ($entry === null) {
         return card(printable($key), note('There is no such entry now.'));
@@ -450,6 +474,9 @@ function valueCard(Access $access, string $key): Html
 
 function prefixCard(): Html
 {
+    if (!function_exists('hearth_prefixes')) {
+        return card('Memory by key prefix', forbidden('hearth_prefixes'));
+    }
     $under = text($_GET, 'under');
     $groups = hearth_prefixes($under, 12);
     $row = static fn (array $group): array => [
@@ -467,6 +494,9 @@ function prefixCard(): Html
 
 function entries(Access $access): Html
 {
+    if (!function_exists('hearth_entries')) {
+        return card('Entries', forbidden('apcu_cache_info'));
+    }
     $columns = [
         'key' => 'Key', 'size' => 'Size', 'hits' => 'Hits', 'created' => 'Age', 'accessed' => 'Idle',
         'expires' => 'Expires in',
@@ -492,7 +522,7 @@ function scripts(Access $access): Html
 {
     $status = function_exists('opcache_get_status') ? @opcache_get_status() : false;
     if (!isset($status['scripts'])) {
-        return card('Scripts', note('The script cache is off, or opcache.restrict_api keeps this page from it.'));
+        return card('Scripts', note('The script cache is off, or opcache.restrict_api or disable_functions hides it.'));
     }
     $columns = [
         'full_path' => 'Path', 'memory_consumption' => 'Size', 'hits' => 'Hits', 'last_used_timestamp' => 'Idle',
@@ -514,6 +544,9 @@ function scripts(Access $access): Html
 
 function settings(): Html
 {
+    if (!function_exists('ini_get_all')) {
+        return card('Settings', forbidden('ini_get_all'));
+    }
     $section = static function (string $module): Html {
         $values = ini_get_all(strtolower($module), false);
         $row = static fn (string $name, ?string $value): array => [$name, printable($value ?? '')];
@@ -548,8 +581,9 @@ function act(Access $access): ?string
     }
     $subject = @hex2bin(text($_POST, 'subject'));
     $done = $subject !== false && match (text($_POST, 'action')) {
-        'delete' => apcu_delete($subject) || !apcu_exists($subject),
-        'clear' => apcu_clear_cache(),
+        'delete' => function_exists('apcu_delete')
+            && (apcu_delete($subject) || !function_exists('apcu_exists') || !apcu_exists($subject)),
+        'clear' => function_exists('apcu_clear_cache') && apcu_clear_cache(),
         'invalidate' => function_exists('opcache_invalidate') && @opcache_invalidate($subject, true),
         'reset' => function_exists('opcache_reset') && @opcache_reset(),
         'logout' => $access->logOut() === null,
@@ -560,7 +594,9 @@ function act(Access $access): ?string
 
 if (!function_exists('hearth_status')) {
     http_response_code(503);
-    exit('Hearth is not loaded. Add extension=hearth to php.ini.');
+    exit(extension_loaded('hearth')
+        ? 'This page needs hearth_status(), which is in disable_functions.'
+        : 'Hearth is not loaded. Add extension=hearth to php.ini.');
 }
 if (is_file(__DIR__ . '/apc.conf.php')) {
     require __DIR__ . '/apc.conf.php';

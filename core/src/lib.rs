@@ -19,6 +19,7 @@ pub mod notices;
 mod os;
 mod protocol;
 mod roster;
+mod said;
 pub mod snapshot;
 
 pub use bytes::{copy_bytes, same_bytes};
@@ -26,6 +27,7 @@ pub use os::descriptor::above_stdio;
 pub use os::huge::allows_huge_pages;
 pub use os::region::{Backing, Shared};
 pub use roster::{Bequest, MAX_WORKERS};
+pub use said::Said;
 
 /// The atomics of [`protocol`]. The loom models compile that file against their own `sync`.
 mod sync {

@@ -1,7 +1,7 @@
 --TEST--
 Scripts are compiled, listed, deleted and cleared through APC's functions
 --INI--
-apc.stat=0
+opcache.validate_timestamps=0
 apc.file_md5=1
 --FILE--
 <?php

@@ -5,6 +5,7 @@ import re
 
 from harness.php import HEARTH, ROOT, php
 
+MANUAL = (ROOT / "docs/settings.md").read_text()
 SIGNATURES = """foreach (preg_grep('/^hearth_/', array_merge(...array_values(get_defined_functions()))) as $name) {
     $function = new ReflectionFunction($name);
     $describe = fn ($p) => [$p->name, (string) $p->getType(), $p->isOptional() ? [$p->getDefaultValue()] : []];
@@ -21,8 +22,8 @@ def registered():
 
 
 def test_the_manual_gives_every_setting_with_its_default():
-    rows = re.findall(r"^\| `(\S+)`( †)? \| (?:`(.*?)` )?\| .+ \|$", (ROOT / "docs/settings.md").read_text(), re.M)
-    assert {name: (default, bool(mark)) for name, mark, default in rows} == registered()
+    rows = re.findall(r"^\| `(\S+)` \| (?:`(.*?)` )?\| (php.ini|pool|anywhere) \| (?!From PHP)", MANUAL, re.M)
+    assert {name: (default, place == "anywhere") for name, default, place in rows} == registered()
 
 
 def test_the_ini_file_gives_hearths_settings_with_their_defaults():

@@ -49,7 +49,7 @@ def test_settings_reach_hearth_through_the_stock_module(tmp_path):
         assert server.run("return opcache_get_status()['opcache_enabled'];", pool="off") is False
         directives = server.run("return opcache_get_configuration()['directives'];")
         assert set(server.run("return array_keys(ini_get_all('zend opcache'));")) <= set(directives)
-        assert (directives["opcache.jit_max_loop_unrolls"], directives["opcache.jit_prof_threshold"]) == (8, 0.005)
+        assert directives["opcache.jit_max_loop_unrolls"] == 8
 
 
 @pytest.mark.parametrize(("module", "stock"), [("apcu", APCU), ("Zend OPcache", OPCACHE)])

@@ -27,9 +27,9 @@ $cases = [
     [['apc.localcache=1', 'apc.localcache.size=64', 'apc.lazy_functions=1', 'apc.lazy_classes=On', 'apc.include_once_override=1', 'apc.smart=1'], $cached],
 ];
 foreach ($cases as [$settings, $code]) {
-    echo php($settings, $code);
+    echo preg_replace('/^Hearth: apc.*\n/m', '', php($settings, $code));
 }
-$size = fn (string ...$settings) => (int) php($settings, 'function f() { $unused = 1; $unused = 2; $unused = 3; } echo opcache_get_status()["scripts"][__FILE__]["memory_consumption"];');
+$size = fn (string ...$settings) => (int) preg_replace('/^Hearth: apc.*\n/m', '', php($settings, 'function f() { $unused = 1; $unused = 2; $unused = 3; } echo opcache_get_status()["scripts"][__FILE__]["memory_consumption"];'));
 show($size('apc.optimization=0') > $size(), $size('apc.optimization=0', 'opcache.optimization_level=-1') <= $size());
 $huge = 'opcache_reset(); include scratch("huge.php", "<?php return \'" . str_repeat("x", 9 << 20) . "\';");';
 echo php(['opcache.memory_consumption=8'], $huge), php(['opcache.memory_consumption=8', 'apc.report_autofilter=1'], $huge);

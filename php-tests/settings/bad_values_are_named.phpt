@@ -10,16 +10,16 @@ foreach ($settings as $setting) {
     echo str_replace(' in Unknown on line 0', '', php([$setting], 'show(apcu_enabled(), hearth_status()["script_cache"]["enabled"]);'));
 }
 --EXPECTF--
-Warning: Hearth: apc.shm_size must be a size such as 128M, not "lots". PHP runs on without that cache
-false true
-Warning: Hearth: apc.shm_size must be a size such as 128M, not "0". PHP runs on without that cache
-false true
-Warning: Hearth: apc.shm_size=900G cannot be used, because it must be between 1M and 63G. PHP runs on without the user cache
-false true
-Warning: Hearth: apc.shm_size=100K cannot be used, because it must be between 1M and 63G. PHP runs on without the user cache
-false true
-Warning: Hearth: opcache.memory_consumption must be a size such as 128M, not "-5". PHP runs on without that cache
-true false
+Warning: Hearth: apc.shm_size must be a size from 1M to 63G, not "lots". Using "32M"
+true true
+Warning: Hearth: apc.shm_size must be a size from 1M to 63G, not "0". Using "32M"
+true true
+Warning: Hearth: apc.shm_size must be a size from 1M to 63G, not "900G". Using "32M"
+true true
+Warning: Hearth: apc.shm_size must be a size from 1M to 63G, not "100K". Using "32M"
+true true
+Warning: Hearth: opcache.memory_consumption must be a size such as 128M, not "-5". Using "128"
+true true
 Warning: Hearth: opcache.memory_consumption=900000 cannot be used: %s. PHP runs on without the script cache
 true false
 Warning: Hearth: apc.ttl must be a whole number from 0 to 4294967295, not "soon". Using "0"

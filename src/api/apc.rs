@@ -1,16 +1,15 @@
 //! The `apc_*` functions, for code written before APC was split into APCu and OPcache.
-//!
-//! Those for scripts go through the `opcache_*` functions, so they reach whichever extension is caching scripts.
 
-use super::{apc_info, apcu, apcu_info, iterator};
+use super::apc_info::{self, is_user};
+use super::files::{forget, recompile, succeeds};
+use super::{apcu, apcu_info, guards, iterator};
 use crate::handler;
 use crate::user_cache::{self, with_worker};
-use crate::zend::call::call_function;
 use crate::zend::module::{Definition, InfoTable, Module};
 use crate::zend::signature::Function;
 use crate::zend::{ArrayBuilder, Call, Outcome, View, ZArray, ZStr, Zval, error};
 use hearth_core::cache::Mode;
-use hearth_core::compact::{Key, Scalar};
+use hearth_core::compact::Key;
 use std::ffi::CStr;
 
 const FUNCTIONS: &[Function] = &[
@@ -26,7 +25,7 @@ const FUNCTIONS: &[Function] = &[
     ("apc_dec(string $key, int $step = 1, &$success = null): int|false", handler!(|call| add_to(call, -1))),
     ("apc_cas(string $key, int $old, int $new): bool", handler!(apcu::cas)),
     ("apc_clear_cache(string $cache_type = \"\"): bool", handler!(clear_cache)),
-    ("apc_cache_info(string $cache_type = \"\", bool $limited = false): array|false", handler!(apc_info::cache_info)),
+    ("apc_cache_info(string $cache_type = \"\", bool $limited = false): array|false", handler!(cache_info)),
     ("apc_sma_info(bool $limited = false): array|false", handler!(apcu_info::sma_info)),
     ("apc_compile_file($filename, bool $atomic = true): array|bool", handler!(compile_file)),
     ("apc_delete_file($keys): array|bool", handler!(delete_file)),
@@ -55,11 +54,6 @@ impl Definition for Apc {
     }
 }
 
-/// Any other cache type means the scripts.
-pub fn is_user(cache_type: &[u8]) -> bool {
-    cache_type.eq_ignore_ascii_case(b"user")
-}
-
 /// Unlike APCu's, these do not create the key.
 fn add_to(call: &Call, sign: i64) -> Outcome {
     let (key, step) = (call.string(0)?, call.int(1, 1)?.wrapping_mul(sign));
@@ -68,28 +62,19 @@ fn add_to(call: &Call, sign: i64) -> Outcome {
     Ok(sum.map_or(Zval::FALSE, Zval::from))
 }
 
-fn succeeds<const N: usize>(function: &str, arguments: [Zval; N]) -> Outcome<bool> {
-    let result = call_function(function, &arguments);
-    arguments.into_iter().for_each(Zval::release);
-    Ok(result?.is_some_and(|result| result.spend(|result| matches!(result.view(), View::Scalar(Scalar::Bool(true))))))
-}
-
 fn clear_cache(call: &Call) -> Outcome {
     if is_user(call.string_or(0, b"")?) {
-        Ok(apcu::clear())
+        guards::like("apcu_clear_cache", || Ok(apcu::clear()))
     } else {
-        succeeds("opcache_reset", []).map(|_| true.into())
+        guards::like_opcache("opcache_reset", || succeeds("opcache_reset", []).map(|_| true.into()))
     }
 }
 
-fn recompile(file: &ZStr) -> Outcome<bool> {
-    // The first is false, without a word, when nothing is caching scripts.
-    Ok(succeeds("opcache_invalidate", [file.into(), true.into()])? && succeeds("opcache_compile_file", [file.into()])?)
-}
-
-pub fn forget(file: &ZStr) -> Outcome<bool> {
-    let was_cached = succeeds("opcache_is_script_cached", [file.into()])?;
-    Ok(succeeds("opcache_invalidate", [file.into(), true.into()])? && was_cached)
+fn cache_info(call: &Call) -> Outcome {
+    match is_user(call.string_or(0, b"")?) {
+        true => guards::like("apcu_cache_info", || apc_info::cache_info(call)),
+        false => guards::like_opcache("opcache_get_status", || apc_info::cache_info(call)),
+    }
 }
 
 /// One file gives a boolean. For an array of them, `note` records each failure.
@@ -110,13 +95,16 @@ fn for_files(files: &Zval, act: fn(&ZStr) -> Outcome<bool>, note: fn(&mut ArrayB
 
 fn compile_file(call: &Call) -> Outcome {
     call.bool(1, true)?;
-    for_files(call.value(0), recompile, |failures, file| failures.set(file, -1i64))
+    let compile = || for_files(call.value(0), recompile, |failures, file| failures.set(file, -1i64));
+    guards::like_opcache("opcache_compile_file", || guards::like_opcache("opcache_invalidate", compile))
 }
 
 fn delete_file(call: &Call) -> Outcome {
     match call.value(0).view() {
         View::Object(_) => iterator::delete_matches(call.value(0)),
-        _ => for_files(call.value(0), forget, |failures, file| failures.push(file)),
+        _ => guards::like_opcache("opcache_invalidate", || {
+            for_files(call.value(0), forget, |failures, file| failures.push(file))
+        }),
     }
 }
 

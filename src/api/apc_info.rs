@@ -1,10 +1,15 @@
 //! APC's info array, for either of its two caches.
 
-use super::{apc, apcu_info};
+use super::apcu_info;
 use crate::script_cache::{self, Listed};
 use crate::settings::TTL;
 use crate::zend::{ArrayBuilder, Call, Outcome, bailout};
 use hearth_core::code::{Cause, Count};
+
+/// Any other cache type means the scripts.
+pub fn is_user(cache_type: &[u8]) -> bool {
+    cache_type.eq_ignore_ascii_case(b"user")
+}
 
 pub fn md5(script: &Listed) -> Option<[u8; 32]> {
     format!("{:032x}", script.file.md5).into_bytes().try_into().ok().filter(|_| script.file.md5 != 0)
@@ -30,7 +35,7 @@ fn file_item(script: &Listed) -> ArrayBuilder {
 
 /// While another extension caches scripts, or none does, Hearth's script cache reads as empty.
 pub fn cache_info(call: &Call) -> Outcome {
-    let (is_user, limited) = (apc::is_user(call.string_or(0, b"")?), call.bool(1, false)?);
+    let (is_user, limited) = (is_user(call.string_or(0, b"")?), call.bool(1, false)?);
     if is_user {
         return apcu_info::cache_info(limited, Some("user"));
     }

@@ -138,13 +138,9 @@ fn look_up(keys: &Zval, function: &str, find: impl Fn(&ZStr) -> Option<Zval>) ->
 
 const NOT_DELETABLE: &str = "apc_delete() expects a string, array of strings, or APCIterator instance";
 
-pub fn delete_key(key: &ZStr) -> bool {
-    with_worker(|worker, _| worker.delete(key.bytes())) == Some(true)
-}
-
 pub fn delete(call: &Call) -> Outcome {
     match call.value(0).view() {
-        View::String(key) => Ok(delete_key(key).into()),
+        View::String(key) => Ok(user_cache::delete(key.bytes()).into()),
         View::Array(keys) => Ok(delete_many(keys)),
         View::Object(_) => iterator::delete_matches(call.value(0)),
         _ => {
@@ -157,7 +153,7 @@ pub fn delete(call: &Call) -> Outcome {
 fn delete_many(keys: &ZArray) -> Zval {
     let remains = |key: &Zval| {
         let key = key.dereferenced().share();
-        match key.as_str().map(delete_key) {
+        match key.as_str().map(|key| user_cache::delete(key.bytes())) {
             Some(true) => return key.spend(|_| None),
             Some(false) => {}
             None => error::warn(NOT_DELETABLE),

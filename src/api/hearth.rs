@@ -1,6 +1,6 @@
 //! Hearth's own module: its version, settings and functions.
 
-use super::{inspect, snapshot};
+use super::{guards, inspect, snapshot};
 use crate::handler;
 use crate::script_cache::{self, Role};
 use crate::settings::{self, GC_TTL};
@@ -61,9 +61,13 @@ fn status() -> Zval {
     if let Some(cache) = user_cache::cache() {
         user = user.with("shared", cache.is_named()).with("copies_arrays", cache.is_displaced());
     }
-    user_figures(|name, figure| user.add(name, figure));
+    if guards::allows("apcu_cache_info") {
+        user_figures(|name, figure| user.add(name, figure));
+    }
     let mut scripts = ArrayBuilder::new().with("enabled", script_cache::is_active()).with("state", script_state());
-    script_figures(|name, figure| scripts.add(name, figure));
+    if guards::allows_scripts("opcache_get_status") {
+        script_figures(|name, figure| scripts.add(name, figure));
+    }
     ArrayBuilder::new()
         .with("version", env!("CARGO_PKG_VERSION"))
         .with("user_cache", user)

@@ -4,6 +4,8 @@ pub mod apc;
 mod apc_info;
 pub mod apcu;
 pub mod apcu_info;
+mod files;
+pub mod guards;
 pub mod hearth;
 mod inspect;
 pub mod iterator;

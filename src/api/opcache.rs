@@ -1,11 +1,12 @@
 //! The script cache under OPcache's name, with its functions and their result shapes.
 
+use super::guards::restricted;
 use crate::script_cache::{self, Role};
 use crate::settings::{self, *};
 use crate::zend::call::Handler;
 use crate::zend::module::{self, Definition, InfoTable, Module};
 use crate::zend::signature::{Function, name_of};
-use crate::zend::{ArrayBuilder, Call, LocalCell, Outcome, OwnedStr, Zval, bailout, date, error, ini, request};
+use crate::zend::{ArrayBuilder, Call, LocalCell, Outcome, OwnedStr, Zval, bailout, date, error, ini};
 use crate::{handler, notices};
 use hearth_core::code::{Cause, CodeSpace, Count};
 use std::ffi::CStr;
@@ -81,15 +82,6 @@ pub fn override_file_functions() {
         ORIGINALS[1].set(module::replace_handler("is_file", handler!(|call| answer(call, 1))));
         ORIGINALS[2].set(module::replace_handler("is_readable", handler!(|call| answer(call, 2))));
     }
-}
-
-/// Runs `function` if `opcache.restrict_api` allows the request's script to.
-pub fn restricted(function: impl FnOnce() -> Outcome) -> Outcome {
-    if RESTRICT_API.with_text(|prefix| request::with_script_path(|path| path.starts_with(prefix))) {
-        return function();
-    }
-    error::warn_plainly("Zend OPcache API is restricted by \"restrict_api\" configuration directive");
-    Ok(Zval::FALSE)
 }
 
 fn invalidate(call: &Call) -> Outcome {
@@ -189,19 +181,28 @@ fn scripts() -> ArrayBuilder {
     scripts
 }
 
+/// A setting's value, in the type and the unit that OPcache gives it.
+fn directive(setting: &Setting) -> Zval {
+    match setting.kind {
+        Kind::Switch | Kind::OffSwitch => setting.is_on().into(),
+        Kind::Percent(..) => (setting.number() as f64 / 100.0).into(),
+        _ if setting.is(&INTERNED_STRINGS_BUFFER) => (setting.number() >> 20).into(),
+        _ if setting.is(&JIT_PROF_THRESHOLD) => {
+            let share = setting.with_text(|text| str::from_utf8(text).ok()?.parse::<f64>().ok()).unwrap_or(0.0);
+            // Older releases cut it to a whole number.
+            if module::PHP_VERSION_ID < 80316 { (share as i64).into() } else { share.into() }
+        }
+        Kind::Text => setting.with_text(|text| text.into()),
+        _ => setting.number().into(),
+    }
+}
+
 fn configuration() -> Zval {
     let mut directives = ArrayBuilder::new();
-    for &setting in settings::OF_OPCACHE {
-        let value = match setting.kind {
-            Kind::Switch | Kind::OffSwitch => setting.is_on().into(),
-            Kind::Megabytes => (setting.number() >> 20).into(),
-            Kind::Text | Kind::Choice(_) => setting.with_text(|text| text.into()),
-            _ if std::ptr::eq(setting, &MAX_WASTED_PERCENTAGE) => (setting.number() as f64 / 100.0).into(),
-            _ => Zval::from(setting.number()),
-        };
-        directives.add(setting.name(), value);
+    for &setting in settings::OF_OPCACHE.iter().filter(|setting| setting.is_registered()) {
+        directives.add(setting.name(), directive(setting));
     }
-    // The stock module's other settings, such as those that tune its JIT.
+    // The stock module's other settings, which a later PHP may have added.
     for name in ini::registered_names().filter(|name| name.bytes().starts_with(b"opcache.")) {
         let is_ours = settings::OF_OPCACHE.iter().any(|setting| setting.name().as_bytes() == name.bytes());
         let typed = |value: &[u8]| {

@@ -15,6 +15,6 @@ pub use entry::entry;
 pub use fetch::{exists, fetch, fetch_again, inspect, is_familiar, metadata, peek};
 pub use listing::{List, Search, Walk, survey};
 pub use snapshot::{dump, load};
-pub use startup::{idle_limit, start, stop};
+pub use startup::{finish_starting, idle_limit, start, stop};
 pub use state::{after_fork, before_fork, begin_request, cache, end_request, is_enabled, stats, to_unix, with_worker};
-pub use store::{increment, store};
+pub use store::{delete, increment, store};

@@ -2,27 +2,13 @@
 
 use crate::settings::*;
 use crate::values;
-use crate::zend::{Local, error};
+use crate::zend::error;
 use hearth_core::cache::named::{self, Access, Name, Resizing};
 use hearth_core::cache::{Cache, Config};
 use std::{ffi::OsStr, os::unix::ffi::OsStrExt, path::Path};
 
-/// The setting as it was at start-up, until the first request.
-static AT_STARTUP: Local<Option<Vec<u8>>> = Local::new(None);
-
-/// PHP-FPM accepts any setting for a pool, though by then it is too late for this one.
-#[inline]
-pub fn check_pool() {
-    if AT_STARTUP.with(Option::take).flatten().is_some_and(|path| path != SEGMENT.text()) {
-        error::log(
-            "Hearth: hearth.segment has no effect in a pool. Set it in php.ini, and hearth.namespace in the pool",
-        );
-    }
-}
-
 /// `None` if no segment is named, or if it cannot be used.
 pub fn attach(config: &Config) -> Option<Cache> {
-    AT_STARTUP.with(|path| *path = Some(SEGMENT.text()));
     let path = Some(SEGMENT.text()).filter(|path| !path.is_empty())?;
     let shown = path.escape_ascii();
     let attached = access().and_then(|access| {

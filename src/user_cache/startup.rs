@@ -10,11 +10,9 @@ use std::hash::{BuildHasher, RandomState};
 use std::os::unix::{ffi::OsStringExt, fs::OpenOptionsExt};
 use std::{ffi::OsString, fs::File, io};
 
-/// For the end of start-up, when every serializer has had the chance to register.
+/// For when every serializer has had the chance to register.
 pub fn start() {
-    // A command that names a segment means to use it.
-    let suits_commands = if ENABLE_CLI.is_set() { ENABLE_CLI.is_on() } else { SEGMENT.is_on() };
-    if !ENABLED.is_on() || (request::sapi_name() == b"cli" && !suits_commands) || SHM_SIZE.is_unreadable() {
+    if !ENABLED.is_on() || (request::sapi_name() == b"cli" && !ENABLE_CLI.is_on()) {
         return;
     }
     let (size, entries_hint) = (SHM_SIZE.size().saturating_mul(SHM_SEGMENTS.size()), ENTRIES_HINT.size());
@@ -25,7 +23,7 @@ pub fn start() {
              Either apc.shm_size is too small or apc.entries_hint too large"
         ));
     }
-    let backing = backing(size);
+    let page = huge_page_size(size);
     let prefixes = KEEP_PREFIXES.text();
     let prefixes = prefixes.split(|&byte| byte == b',').map(<[u8]>::trim_ascii).filter(|prefix| !prefix.is_empty());
     let config = Config {
@@ -38,36 +36,67 @@ pub fn start() {
         huge_pages: HUGE_PAGES.is_on() && hearth_core::allows_huge_pages(),
         compact: values::compact_image,
     };
-    match segment::attach(&config).map_or_else(|| Cache::create(config, &backing), Ok) {
-        Ok(cache) => {
-            if COREDUMP_UNMAP.is_on() {
-                cache.omit_from_core_dumps();
-            }
-            state::open(Box::leak(Box::new(cache)));
-            choose_serializer();
-            preload::load(&PRELOAD_PATH.text());
-            state::leave();
-        }
-        Err(cause) => error::warn_at_startup(format_args!(
-            "apc.shm_size={} cannot be used, because {cause}. PHP runs on without the user cache",
-            SHM_SIZE.text().escape_ascii()
-        )),
+    let Some(cache) = attach(&config).or_else(|| create(config, page)) else { return ENABLED.put_in_force(0) };
+    if COREDUMP_UNMAP.is_on() {
+        cache.omit_from_core_dumps();
     }
+    state::open(Box::leak(Box::new(cache)));
+    choose_serializer();
+    preload::load(&PRELOAD_PATH.text());
+    state::leave();
+}
+
+/// For the end of start-up, when no more scripts are preloaded.
+pub fn finish_starting() {
+    state::leave();
+}
+
+fn attach(config: &Config) -> Option<Cache> {
+    let cache = segment::attach(config);
+    if cache.is_none() && SEGMENT.is_on() {
+        SEGMENT.put_default_in_force();
+    }
+    cache
+}
+
+/// A cache for this server alone. If the size is what stands in the way, the default has to do.
+fn create(config: Config, page: Option<usize>) -> Option<Cache> {
+    let backing = page.map(Backing::HugePages).or_else(|| backing_file().map(Backing::File));
+    let (backing, default) = (backing.unwrap_or(Backing::Anonymous), SHM_SIZE.default_number());
+    let (smaller, asked) = (Config { size: default as usize, ..config.clone() }, config.size);
+    let cause = match Cache::create(config, &backing) {
+        Ok(cache) => return Some(cache),
+        Err(cause) => cause,
+    };
+    let complaint = format!("apc.shm_size={} cannot be used, because {cause}", SHM_SIZE.spelled());
+    let cache = (smaller.size < asked).then(|| Cache::create(smaller, &backing).ok()).flatten();
+    if cache.is_some() {
+        put_size_in_force(default);
+        error::warn_at_startup(format_args!("{complaint}. Using \"{}\"", SHM_SIZE.spelled()));
+    } else {
+        error::warn_at_startup(format_args!("{complaint}. PHP runs on without the user cache"));
+    }
+    cache
+}
+
+fn put_size_in_force(size: i64) {
+    SHM_SIZE.put_in_force(size);
+    SHM_SEGMENTS.put_in_force(1);
 }
 
 /// The errors are APCu's, which does not start with any of them either.
-fn backing(size: usize) -> Backing {
+fn huge_page_size(size: usize) -> Option<usize> {
     match MMAP_HUGEPAGE_SIZE.size() {
         _ if MMAP_HUGEPAGE_SIZE.number() < 0 => {
             error::fatal_at_startup("apc.mmap_hugepage_size must be a positive integer")
         }
-        0 => backing_file().map_or(Backing::Anonymous, Backing::File),
+        0 => None,
         page if !page.is_power_of_two() => error::fatal_at_startup("apc.mmap_hugepage_size must be a power of 2"),
         page if !size.is_multiple_of(page) => {
             error::fatal_at_startup("apc.shm_size must be a multiple of apc.mmap_hugepage_size")
         }
         page @ ..0x1_0000 => error::fatal_at_startup(format_args!("Invalid hugepage size: {page}")),
-        page => Backing::HugePages(page),
+        page => Some(page),
     }
 }
 
@@ -88,13 +117,14 @@ fn backing_file() -> Option<File> {
         let suffix = format!("{:06x}", RandomState::new().hash_one(0) >> 40);
         let path = OsString::from_vec([&stem, suffix.as_bytes()].concat());
         let file = File::options().read(true).write(true).create_new(true).mode(0o600).open(&path)?;
-        std::fs::remove_file(path).map(|()| file)
+        std::fs::remove_file(path).and_then(|()| hearth_core::above_stdio(file))
     };
     let warn = |cause| {
         let mask = mask.escape_ascii();
         error::warn_at_startup(format_args!(
             "apc.mmap_file_mask \"{mask}\" cannot be used: {cause}. Using anonymous memory"
         ));
+        MMAP_FILE_MASK.put_default_in_force();
     };
     create().map_err(warn).ok()
 }
@@ -110,6 +140,7 @@ fn choose_serializer() {
                 "apc.serializer names \"{}\", which no loaded extension provides. Using \"php\"",
                 name.escape_ascii()
             ));
+            SERIALIZER.put_default_in_force();
             Serializer::Php
         }
     });

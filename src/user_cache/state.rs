@@ -1,6 +1,6 @@
 //! This process's hold on the cache: its worker, its clock, and what happens to them at a fork or a request's end.
 
-use crate::settings::{NAMESPACE, USE_REQUEST_TIME};
+use crate::settings::{ENABLED, NAMESPACE, USE_REQUEST_TIME};
 use crate::values::{self, Serializer};
 use crate::zend::{Local, LocalCell, error, fork};
 use hearth_core::Bequest;
@@ -32,6 +32,7 @@ struct State {
 }
 
 static STATE: Local<Option<State>> = Local::new(None);
+static SET_ASIDE: Local<Option<State>> = Local::new(None);
 static CACHE: LocalCell<Option<&'static Cache>> = LocalCell::new(None);
 pub(super) static SERIALIZER: LocalCell<Serializer> = LocalCell::new(Serializer::Php);
 
@@ -44,6 +45,7 @@ pub(super) fn open(cache: &'static Cache) {
 }
 
 pub(super) fn close() -> Option<&'static Cache> {
+    switch(true);
     STATE.with(Option::take);
     CACHE.replace(None)
 }
@@ -117,9 +119,22 @@ fn with_state(body: impl FnOnce(&mut State)) {
 }
 
 pub fn begin_request() {
+    if ENABLED.is_on() != is_enabled() {
+        switch(ENABLED.is_on());
+    }
     with_state(|state| state.time.request_start = state.time.clock.now());
     enter_namespace();
-    super::segment::check_pool();
+}
+
+/// A pool, or one site of a web server, may do without the cache.
+#[cold]
+fn switch(is_on: bool) {
+    let (from, to) = if is_on { (&SET_ASIDE, &STATE) } else { (&STATE, &SET_ASIDE) };
+    leave();
+    if let Some(state) = from.with(Option::take).flatten() {
+        CACHE.set(is_on.then_some(state.cache));
+        to.with(|place| *place = Some(state));
+    }
 }
 
 fn enter_namespace() {

@@ -27,6 +27,11 @@ pub fn store(key: &[u8], value: &Zval, ttl: i64, mode: Mode) -> bool {
     false
 }
 
+/// Whether the key had an entry.
+pub fn delete(key: &[u8]) -> bool {
+    with_worker(|worker, _| worker.delete(key)) == Some(true)
+}
+
 #[cold]
 fn is_slam(key: &[u8]) -> bool {
     with_worker(|worker, now| worker.is_slam(key, std::process::id(), now)) == Some(true)

@@ -21,11 +21,13 @@ struct Object<P> {
 pub struct Class {
     entry: LocalCell<*mut sys::zend_class_entry>,
     handlers: LocalCell<*const sys::zend_object_handlers>,
+    /// The address of the function that makes its objects.
+    maker: LocalCell<usize>,
 }
 
 impl Class {
     pub const fn new() -> Self {
-        Self { entry: LocalCell::new(ptr::null_mut()), handlers: LocalCell::new(ptr::null()) }
+        Self { entry: LocalCell::new(ptr::null_mut()), handlers: LocalCell::new(ptr::null()), maker: LocalCell::new(0) }
     }
 }
 
@@ -70,7 +72,7 @@ pub fn register_iterator<P: Payload>(name: &CStr, methods: &[Function]) {
     let entry = register(name, methods, ptr::null_mut());
     // SAFETY: the class was just registered, and nothing uses it yet.
     let handlers = unsafe {
-        (*entry).__bindgen_anon_2.create_object = Some(create::<P>);
+        P::class().maker.set(*(*entry).__bindgen_anon_2.create_object.insert(create::<P>) as usize);
         (*entry).ce_flags |= sys::ZEND_ACC_NOT_SERIALIZABLE;
         sys::zend_class_implements(entry, 1, sys::zend_ce_iterator);
         sys::std_object_handlers
@@ -84,6 +86,13 @@ pub fn register_iterator<P: Payload>(name: &CStr, methods: &[Function]) {
 /// Registers a subclass of `P`'s class. For a module's start-up.
 pub fn register_subclass<P: Payload>(name: &CStr, methods: &[Function]) {
     register(name, methods, P::class().entry.get());
+}
+
+/// Whether `disable_classes` has left `P`'s own class alone. Its subclasses would go on working without it.
+pub fn is_enabled<P: Payload>() -> bool {
+    // SAFETY: the class has been registered. Disabling it replaces the function that makes its objects.
+    let maker = unsafe { (*P::class().entry.get()).__bindgen_anon_2.create_object };
+    maker.map(|maker| maker as usize) == Some(P::class().maker.get())
 }
 
 /// The payload of a value, if it is an object of `P`'s class or of a subclass.

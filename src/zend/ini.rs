@@ -1,6 +1,8 @@
 //! The engine's table of settings.
 
-use super::{ZStr, module::Module, sys};
+use super::call::Handler;
+use super::module::{self, Module};
+use super::{Call, Local, LocalCell, Outcome, OwnedStr, ZStr, Zval, bailout, string, sys};
 use hearth_core::compact::Key;
 use std::ffi::{CStr, c_int, c_void};
 use std::ptr;
@@ -10,12 +12,20 @@ pub const ANYWHERE: u8 = sys::ZEND_INI_ALL as u8;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Stage {
-    /// From php.ini, a pool's configuration or a default.
+    /// From php.ini or a default.
     Startup,
-    /// For the rest of a request.
-    Request,
-    /// Back to the value from before the request.
+    /// From PHP-FPM, for the rest of the worker's life.
+    Pool,
+    /// From the web server's own configuration, or a `[PATH=]` section, for one request.
+    Server,
+    /// From `.user.ini` or `.htaccess`, for one request.
+    Directory,
+    /// From `ini_set()`, for the rest of the request.
+    Script,
+    /// From `ini_restore()` or `ini_set()`: back to the very value from before the request.
     Restore,
+    /// The same, because the request has ended.
+    End,
 }
 
 pub trait Entry: Sync + 'static {
@@ -24,25 +34,40 @@ pub trait Entry: Sync + 'static {
     fn access(&self) -> u8;
     /// Shown by `phpinfo()` as On or Off.
     fn is_switch(&self) -> bool;
+    /// One that is not is read from php.ini all the same.
+    fn is_listed(&self) -> bool;
     /// `false` refuses the value. At start-up the default is offered next.
     fn update(&self, value: Option<&ZStr>, stage: Stage) -> bool;
 }
 
+/// Set while a text is changed and the setting is not.
+static IS_SHOWING: LocalCell<bool> = LocalCell::new(false);
+
+fn stage_of(entry: &sys::zend_ini_entry, value: *mut sys::zend_string, stage: c_int) -> Stage {
+    // The engine marks an entry before it changes it for a request. PHP-FPM goes round the engine.
+    let is_for_request = entry.modified != 0;
+    match stage as u32 {
+        sys::ZEND_INI_STAGE_STARTUP => Stage::Startup,
+        sys::ZEND_INI_STAGE_DEACTIVATE | sys::ZEND_INI_STAGE_SHUTDOWN => Stage::End,
+        sys::ZEND_INI_STAGE_ACTIVATE if is_for_request => Stage::Server,
+        sys::ZEND_INI_STAGE_ACTIVATE => Stage::Pool,
+        sys::ZEND_INI_STAGE_HTACCESS => Stage::Directory,
+        _ if value == entry.orig_value => Stage::Restore,
+        _ => Stage::Script,
+    }
+}
+
 unsafe extern "C" fn on_modify<E: Entry>(
-    _: *mut sys::zend_ini_entry,
+    theirs: *mut sys::zend_ini_entry,
     value: *mut sys::zend_string,
     entry: *mut c_void,
     _: *mut c_void,
     _: *mut c_void,
     stage: c_int,
 ) -> c_int {
-    let stage = match stage as u32 {
-        sys::ZEND_INI_STAGE_STARTUP => Stage::Startup,
-        sys::ZEND_INI_STAGE_DEACTIVATE | sys::ZEND_INI_STAGE_SHUTDOWN => Stage::Restore,
-        _ => Stage::Request,
-    };
-    // SAFETY: the argument is the `&'static E` that this callback was registered with.
-    let accepted = unsafe { (*entry.cast::<E>()).update(ZStr::from_nullable(value), stage) };
+    // SAFETY: the engine passes its entry, and the `&'static E` that this callback was registered with.
+    let accepted = IS_SHOWING.get()
+        || unsafe { (*entry.cast::<E>()).update(ZStr::from_nullable(value), stage_of(&*theirs, value, stage)) };
     if accepted { sys::SUCCESS } else { sys::FAILURE }
 }
 
@@ -54,6 +79,10 @@ fn find(table: *mut sys::HashTable, name: &CStr) -> *mut sys::zval {
 fn registered(name: &CStr) -> Option<*mut sys::zend_ini_entry> {
     // SAFETY: the table's values are pointers to entries.
     unsafe { find(sys::executor_globals.ini_directives, name).as_ref().map(|value| value.value.ptr.cast()) }
+}
+
+pub fn is_registered(name: &CStr) -> bool {
+    registered(name).is_some()
 }
 
 fn permanent(text: &[u8]) -> *mut sys::zend_string {
@@ -75,14 +104,11 @@ pub fn register<E: Entry>(module: Module, entries: impl Iterator<Item = &'static
         modifiable: entry.access(),
         ..end
     };
-    let table: Vec<_> = entries.map(define).chain([end]).collect();
+    let (listed, unlisted): (Vec<_>, Vec<_>) = entries.partition(|entry| entry.is_listed());
+    unlisted.into_iter().for_each(take_over);
+    let table: Vec<_> = listed.into_iter().map(define).chain([end]).collect();
     // SAFETY: a module is starting. The engine copies the table, and `on_modify` matches its argument.
     unsafe { sys::zend_register_ini_entries(table.as_ptr(), module.number) };
-}
-
-pub fn unregister(module: Module) {
-    // SAFETY: the module is shutting down.
-    unsafe { sys::zend_unregister_ini_entries(module.number) };
 }
 
 /// Makes a setting that another extension registered report to `entry`, with its configured value.
@@ -100,6 +126,85 @@ pub fn take_over<E: Entry>(entry: &'static E) {
         (*theirs).on_modify = Some(on_modify::<E>);
         (*theirs).mh_arg1 = ptr::from_ref(entry).cast_mut().cast();
     }
+}
+
+/// Changes what `ini_get()` gives for a setting, without telling its owner.
+pub fn show_for_good(name: &CStr, text: &[u8]) {
+    let Some(entry) = registered(name) else { return };
+    // SAFETY: the string is written into room of its size, which the engine frees with the entry. The old value is
+    // left, as PHP-FPM leaves it.
+    unsafe {
+        let place = sys::__zend_malloc(string::size_for(text.len())).cast();
+        let type_info = sys::IS_STRING | sys::GC_NOT_COLLECTABLE | sys::IS_STR_PERSISTENT;
+        let value = string::write(place, text, 0, type_info);
+        (*value).gc.refcount = 1;
+        (*entry).value = value;
+        if (*entry).modified != 0 {
+            (*entry).orig_value = value;
+        }
+    }
+}
+
+/// The same, until the request ends. The setting must have been registered or taken over here.
+pub fn show_for_request(name: &CStr, text: &[u8]) {
+    let Some(entry) = registered(name) else { return };
+    OwnedStr::new(text).spend(|text| {
+        let (mode, stage) = (sys::ZEND_INI_USER as c_int, sys::ZEND_INI_STAGE_RUNTIME as c_int);
+        IS_SHOWING.set(true);
+        // SAFETY: a request is running, and the engine takes its own reference to the text.
+        let shown =
+            bailout::catch(|| unsafe { sys::zend_alter_ini_entry_ex((*entry).name, text.raw(), mode, stage, true) });
+        IS_SHOWING.set(false);
+        shown.unwrap_or_else(|bailout| bailout.resume());
+    });
+}
+
+/// For start-up: lets these settings hear of lines in `.user.ini` and `.htaccess`, which the engine would drop without
+/// a word. They must refuse those themselves. `ini_get_all()` goes on saying that only the system can set them.
+pub fn hear_directories(names: impl Iterator<Item = &'static CStr>) {
+    const DIRECTORY: u8 = sys::ZEND_INI_PERDIR as u8;
+    static WIDENED: Local<Vec<*mut sys::zend_ini_entry>> = Local::new(Vec::new());
+    static GET_ALL: LocalCell<Option<Handler>> = LocalCell::new(None);
+
+    fn set_access(access: u8) {
+        // SAFETY: the entries live as long as their modules, and so for every request.
+        WIDENED.with(|entries| entries.iter().for_each(|&entry| unsafe { (*entry).modifiable = access }));
+    }
+    fn get_all(call: &Call) -> Outcome {
+        set_access(SYSTEM);
+        let all = GET_ALL.get().map_or(Zval::FALSE, |original| call.forward(original));
+        set_access(SYSTEM | DIRECTORY);
+        Ok(all)
+    }
+    WIDENED.with(|entries| *entries = names.filter_map(registered).collect());
+    set_access(SYSTEM | DIRECTORY);
+    GET_ALL.set(module::replace_handler("ini_get_all", crate::handler!(get_all)));
+}
+
+type Listener = fn(&[u8]);
+
+/// For start-up: tells `listener` each value that PHP-FPM gives one setting of the engine's, which has no handler.
+pub fn watch_pools(name: &CStr, listener: Listener) {
+    static LISTENER: LocalCell<Option<Listener>> = LocalCell::new(None);
+
+    unsafe extern "C" fn tell(
+        entry: *mut sys::zend_ini_entry,
+        value: *mut sys::zend_string,
+        _: *mut c_void,
+        _: *mut c_void,
+        _: *mut c_void,
+        stage: c_int,
+    ) -> c_int {
+        // SAFETY: the engine passes its entry, and null or a string.
+        let (stage, value) = unsafe { (stage_of(&*entry, value, stage), ZStr::from_nullable(value)) };
+        if let (Stage::Pool, Some(value), Some(listener)) = (stage, value, LISTENER.get()) {
+            listener(value.bytes());
+        }
+        sys::SUCCESS
+    }
+    LISTENER.set(Some(listener));
+    // SAFETY: during start-up nothing else uses the entry.
+    registered(name).inspect(|&entry| _ = unsafe { (*entry).on_modify.get_or_insert(tell) });
 }
 
 /// What php.ini or the command line says, whether or not such a setting is registered.

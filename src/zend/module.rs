@@ -3,13 +3,15 @@
 use super::call::Handler;
 use super::signature::{self, Function};
 use super::{LocalCell, OwnedStr, sys};
-use std::ffi::{CStr, c_int};
+use std::ffi::{CStr, CString, c_int};
 use std::ptr;
 
 pub const PHP_VERSION: &CStr = match CStr::from_bytes_with_nul(sys::PHP_VERSION) {
     Ok(version) => version,
     Err(_) => unreachable!(),
 };
+
+pub const PHP_VERSION_ID: u32 = sys::PHP_VERSION_ID;
 
 /// Proof that a module is starting or shutting down.
 #[derive(Clone, Copy)]
@@ -36,6 +38,11 @@ impl Module {
         };
     }
 
+    pub fn unregister_settings(self) {
+        // SAFETY: the module is shutting down.
+        unsafe { sys::zend_unregister_ini_entries(self.number) };
+    }
+
     pub fn register_constant(self, name: &str, value: i64) {
         let flags = (sys::CONST_CS | sys::CONST_PERSISTENT) as c_int;
         // SAFETY: a module is starting, and the engine copies the name.
@@ -58,7 +65,7 @@ pub fn add<D: Definition>() {
         sys::SUCCESS
     }
     unsafe extern "C" fn stop(_: c_int, number: c_int) -> sys::zend_result {
-        super::ini::unregister(Module { number });
+        Module { number }.unregister_settings();
         sys::SUCCESS
     }
     // SAFETY: zeros are a module without hooks. The entry is leaked, since later engines keep the pointer.
@@ -105,6 +112,21 @@ pub fn replace_handler(name: &str, handler: Handler) -> Option<Handler> {
     }
 }
 
+/// Whether a built-in function has this lowercase name. A script may declare one in the place of a disabled one.
+pub fn has_function(name: &str) -> bool {
+    // SAFETY: the table's values are functions.
+    unsafe {
+        let found = sys::zend_hash_str_find(sys::compiler_globals.function_table, name.as_ptr().cast(), name.len());
+        found.as_ref().is_some_and(|found| sys::is((*found.value.func).type_, sys::ZEND_INTERNAL_FUNCTION))
+    }
+}
+
+/// Removes functions as `disable_functions` does. Not for the time of a request.
+pub fn disable_functions(names: &[u8]) {
+    // SAFETY: it only reads the list, and no request holds a function.
+    CString::new(names).inspect(|names| unsafe { sys::zend_disable_functions(names.as_ptr()) }).ok();
+}
+
 /// Modules that are loaded now.
 pub fn count() -> u32 {
     // SAFETY: a plain read.
@@ -125,29 +147,38 @@ pub fn is_late() -> bool {
 type Hook = LocalCell<Option<fn()>>;
 type EngineHook = Option<unsafe extern "C" fn() -> sys::zend_result>;
 
-/// Registers a Zend extension whose `start` runs after every module and every other Zend extension has started, and
-/// whose `ready` runs last of all, outside the hooks that they have set.
-pub fn add_zend_extension(name: &'static CStr, version: &'static CStr, start: fn(), ready: fn()) {
-    static START: Hook = LocalCell::new(None);
-    static READY: Hook = LocalCell::new(None);
+/// The last steps of start-up, in their order.
+#[derive(Clone, Copy)]
+pub struct Steps {
+    /// After every module and every other Zend extension has started.
+    pub start: fn(),
+    /// After `disable_functions` has been applied, and before the stock OPcache preloads.
+    pub prepare: fn(),
+    /// Last of all, outside the hooks that other extensions have set.
+    pub ready: fn(),
+}
+
+/// Registers a Zend extension that takes those steps.
+pub fn add_zend_extension(name: &'static CStr, version: &'static CStr, steps: Steps) {
+    static STEPS: LocalCell<Option<Steps>> = LocalCell::new(None);
     static EARLIER: LocalCell<EngineHook> = LocalCell::new(None);
 
     unsafe extern "C" fn startup(_: *mut sys::zend_extension) -> c_int {
-        START.get().inspect(|start| start());
+        STEPS.get().inspect(|steps| (steps.start)());
         // SAFETY: the engine calls this chain once, after start-up.
         unsafe { EARLIER.set(ptr::replace(&raw mut sys::zend_post_startup_cb, Some(post_startup))) };
         sys::SUCCESS
     }
     unsafe extern "C" fn post_startup() -> sys::zend_result {
+        STEPS.get().inspect(|steps| (steps.prepare)());
         // SAFETY: it is called as the engine would have.
         if EARLIER.get().is_some_and(|earlier| unsafe { earlier() } != sys::SUCCESS) {
             return sys::FAILURE;
         }
-        READY.get().inspect(|ready| ready());
+        STEPS.get().inspect(|steps| (steps.ready)());
         sys::SUCCESS
     }
-    START.set(Some(start));
-    READY.set(Some(ready));
+    STEPS.set(Some(steps));
     // SAFETY: zeros are an extension without hooks. The engine copies the entry, and has no library to close.
     unsafe {
         let mut extension = sys::zend_extension {

@@ -10,6 +10,16 @@ pub fn sapi_name() -> &'static [u8] {
     unsafe { CStr::from_ptr(sys::sapi_module.name).to_bytes() }
 }
 
+/// Whether PHP runs one script from a terminal or a job, with no directory's settings.
+pub fn is_command() -> bool {
+    matches!(sapi_name(), b"cli" | b"phpdbg")
+}
+
+/// Whether PHP starts once for many requests. `php-cgi` may start for each.
+pub fn is_server() -> bool {
+    !is_command() && sapi_name() != b"cgi-fcgi"
+}
+
 /// Lends the path of the script that the request asked for, or nothing.
 pub fn with_script_path<T>(body: impl FnOnce(&[u8]) -> T) -> T {
     // SAFETY: null or a C string that lasts for the request.

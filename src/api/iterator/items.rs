@@ -1,6 +1,5 @@
 //! The array that an iterator gives for an entry or a script, with the fields that its format asks for.
 
-use super::Ready;
 use crate::api::apc_info;
 use crate::api::apcu_info::{deletion_time, users};
 use crate::script_cache::Listed;
@@ -26,12 +25,22 @@ pub const FIELDS: [(&str, &str); 15] = [
     ("APC_ITER_INODE", "inode"),
     ("APC_ITER_MD5", "md5"),
 ];
+pub const VALUE: i64 = 1 << 2;
 /// The rest are for scripts.
 pub const USER_FIELDS: usize = 11;
 
-impl Ready<'_> {
+#[derive(Clone, Copy)]
+pub struct Options {
+    /// Whether it lists scripts instead of user entries.
+    pub files: bool,
+    pub format: i64,
+    pub chunk: usize,
+    pub list: List,
+}
+
+impl Options {
     fn fields(self, count: usize) -> impl Iterator<Item = &'static str> {
-        let format = self.options.format;
+        let format = self.format;
         FIELDS[..count].iter().zip(0..).filter(move |(_, bit)| format & 1 << bit != 0).map(|(&(_, field), _)| field)
     }
 
@@ -63,7 +72,7 @@ impl Ready<'_> {
             let value = match field {
                 "type" => "user".into(),
                 "key" => key.into(),
-                "value" if self.options.list == List::Deleted => Zval::NULL,
+                "value" if self.list == List::Deleted => Zval::NULL,
                 "value" => match user_cache::peek(key.bytes()) {
                     Some(value) => value,
                     None => return Zval::from(item).spend(|_| None),

@@ -2,8 +2,7 @@
 
 mod items;
 
-use super::apc;
-use super::apcu::delete_key;
+use super::{apc_info, files, guards};
 use crate::handler;
 use crate::script_cache::{self, Listed};
 use crate::user_cache::{self, List, Search, Walk};
@@ -12,7 +11,7 @@ use crate::zend::module::Module;
 use crate::zend::signature::Function;
 use crate::zend::zval::ValueCell;
 use crate::zend::{ArrayBuilder, Call, Outcome, OwnedStr, View, ZStr, Zval, bailout, error, pcre};
-use items::{FIELDS, USER_FIELDS};
+use items::{FIELDS, Options, USER_FIELDS, VALUE};
 use std::cell::Cell;
 
 const ALL: i64 = 0xffff_ffff;
@@ -46,7 +45,7 @@ pub fn register(module: Module) {
 
 const LEGACY_METHODS: &[Function] = &[(
     "__construct(string $cache, $search = null, int $format = APC_ITER_ALL, int $chunk_size = 100, int $list = APC_LIST_ACTIVE)",
-    handler!(|call| construct(call, 1, !apc::is_user(call.string(0)?.bytes()))),
+    handler!(construct_legacy),
 )];
 
 /// APC's `APCIterator`, whose first argument chooses the cache.
@@ -54,15 +53,6 @@ pub fn register_legacy(module: Module) {
     class::register_subclass::<Iterator>(c"APCIterator", LEGACY_METHODS);
     let bits = FIELDS.iter().zip(0..).skip(USER_FIELDS);
     bits.for_each(|((constant, _), bit)| module.register_constant(constant, 1 << bit));
-}
-
-#[derive(Clone, Copy)]
-struct Options {
-    /// Whether it lists scripts instead of user entries.
-    files: bool,
-    format: i64,
-    chunk: usize,
-    list: List,
 }
 
 #[derive(Clone, Copy, Default)]
@@ -94,6 +84,31 @@ impl Payload for Iterator {
         self.search.set(Zval::NULL);
         self.chunk.set(Zval::NULL);
     }
+}
+
+/// One that a guard forbids warns, as the function that it stands in for would, and then lists nothing.
+fn construct_legacy(call: &Call) -> Outcome {
+    let files = !apc_info::is_user(call.string(0)?.bytes());
+    construct(call, 1, files)?.release();
+    let Some(iterator) = ready(call.this()) else { return Ok(Zval::NULL) };
+    // Before the warning, whose handler could use the object.
+    let search = iterator.state.search.get();
+    iterator.state.search.set(Zval::empty_array());
+    search.spend(|search| {
+        let admit = || {
+            iterator.state.search.set(search.share());
+            Ok(Zval::NULL)
+        };
+        match (files, iterator.options.format & VALUE != 0) {
+            (true, _) => guards::like_opcache("opcache_get_status", admit),
+            _ if !class::is_enabled::<Iterator>() => {
+                error::warn("Not allowed, because APCUIterator is in disable_classes");
+                Ok(Zval::NULL)
+            }
+            (false, true) => guards::like("apcu_cache_info", || guards::like("apcu_fetch", admit)),
+            (false, false) => guards::like("apcu_cache_info", admit),
+        }
+    })
 }
 
 /// `first` is the position of `$search` among the arguments.
@@ -140,10 +155,13 @@ struct Ready<'i> {
     options: Options,
 }
 
+fn ready(object: &Zval) -> Option<Ready<'_>> {
+    let state = class::payload::<Iterator>(object)?;
+    Some(Ready { state, options: state.options.get()? })
+}
+
 fn initialised(object: &Zval) -> Outcome<Ready<'_>> {
-    let ready =
-        class::payload::<Iterator>(object).and_then(|this| Some(Ready { state: this, options: this.options.get()? }));
-    ready.ok_or_else(|| error::throw("Trying to use uninitialized APCUIterator"))
+    ready(object).ok_or_else(|| error::throw("Trying to use uninitialized APCUIterator"))
 }
 
 /// Deletes all that an iterator matches, wherever it stands.
@@ -152,13 +170,16 @@ pub fn delete_matches(object: &Zval) -> Outcome {
         error::fatal("apc_delete object argument must be instance of APCUIterator.");
     }
     let iterator = initialised(object)?;
+    let delete = |search: Search| Walk::all(search, List::Active, |key, _| _ = user_cache::delete(key.bytes()));
     match (iterator.options.list, iterator.options.files) {
         // A deleted entry's key may have a new entry by now.
-        (List::Deleted, _) => {}
-        (_, true) => iterator.each_script(|path, _| _ = apc::forget(path)),
-        (_, false) => iterator.with_search(|search| Walk::all(search, List::Active, |key, _| _ = delete_key(key)))?,
+        (List::Deleted, _) => Ok(true.into()),
+        (_, true) => guards::like_opcache("opcache_invalidate", || {
+            iterator.each_script(|path, _| _ = files::forget(path));
+            Ok(true.into())
+        }),
+        (_, false) => guards::like("apcu_delete", || iterator.with_search(delete).map(|()| true.into())),
     }
-    Ok(true.into())
 }
 
 impl Ready<'_> {
@@ -203,10 +224,11 @@ impl Ready<'_> {
             };
             let stepped = if self.options.files {
                 walk.is_finished = true;
-                self.each_script(|path, script| add(path, self.script_item(path, script)));
+                self.each_script(|path, script| add(path, self.options.script_item(path, script)));
                 Ok(())
             } else {
-                let visit = |key: &ZStr, entry| self.item(key, entry).into_iter().for_each(|item| add(key, item));
+                let visit =
+                    |key: &ZStr, entry| self.options.item(key, entry).into_iter().for_each(|item| add(key, item));
                 self.with_search(|search| walk.step(search, self.options.list, self.options.chunk, visit))
             };
             self.state.walk.set(walk);

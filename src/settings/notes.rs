@@ -1,0 +1,38 @@
+//! Lines for PHP's error log about settings. A server logs each once, however many workers and requests meet it.
+
+use crate::zend::{Local, bailout, error, ini, request};
+use hearth_core::Said;
+
+/// Shared with the workers. A command needs none, since it has one request.
+static SAID: Local<Option<Said>> = Local::new(None);
+static PENDING: Local<Vec<String>> = Local::new(Vec::new());
+
+/// For start-up.
+pub fn start() {
+    SAID.with(|said| *said = request::is_server().then(Said::new).and_then(Result::ok));
+}
+
+/// Keeps a line for [`flush`]: while a pool's settings are being applied, its `error_log` may be yet to come.
+#[cold]
+pub fn add(line: String) {
+    PENDING.with(|pending| (!pending.contains(&line)).then(|| pending.push(line)));
+}
+
+/// For a line that would be noise in the output of every command.
+pub fn add_for_server(line: String) {
+    if request::is_server() {
+        add(line);
+    }
+}
+
+pub fn flush() {
+    bailout::holding(PENDING.with(std::mem::take).unwrap_or_default(), |lines| {
+        for line in lines {
+            // Pools with logs of their own each get the line.
+            let is_new = |log: &[u8]| SAID.with(|said| said.as_ref().is_none_or(|said| said.is_new((log, &*line))));
+            if ini::with_value(c"error_log", is_new) == Some(true) {
+                error::log(format_args!("Hearth: {line}"));
+            }
+        }
+    });
+}
