@@ -20,6 +20,7 @@ const CAPABILITIES: &[(&str, u32)] = &[
     ("delayed_parentless_classes", 803),
     ("property_hooks", 804),
     ("lazy_objects", 804),
+    ("frameless_calls", 804),
     ("deprecated_constants", 804),
     ("class_doc_comment_field", 804),
     ("uniform_redeclaration_errors", 804),

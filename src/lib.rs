@@ -72,6 +72,7 @@ fn add_modules() {
         module::add::<api::apc::Apc>();
     }
     api::opcache::register(script_cache::role());
+    script_cache::take_hooks();
 }
 
 /// What a script that is preloaded may use.

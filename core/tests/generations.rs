@@ -1,13 +1,17 @@
 //! The script space: pinning, renewal, and writers that die.
 
 mod support;
-use hearth_core::code::{Cause, CodeSpace, Config, Full, Generation, NewScript};
+use hearth_core::code::{Cause, CodeSpace, Config, Found, Full, Generation, NewScript};
 use hearth_core::fault;
 use support::*;
 
 const SCRIPT: usize = 50_000;
 
 fn space() -> CodeSpace {
+    space_with(usize::MAX)
+}
+
+fn space_with(spare_addresses: usize) -> CodeSpace {
     let config = Config {
         size: 2 * MB,
         strings_size: MB / 4,
@@ -17,6 +21,7 @@ fn space() -> CodeSpace {
         workers: 16,
         protect: true,
         huge_pages: true,
+        spare_addresses,
     };
     CodeSpace::create(config, NOW).unwrap()
 }
@@ -42,7 +47,7 @@ fn store(generation: Generation, path: &str) -> Result<(), Full> {
 }
 
 fn is_cached(generation: Generation, path: &str) -> bool {
-    generation.find(path.as_bytes(), 1).is_some_and(|(_, script)| {
+    generation.find(path.as_bytes(), 1).is_some_and(|Found { script, .. }| {
         // SAFETY: the caller has the generation pinned.
         let code = unsafe { std::slice::from_raw_parts(script.code().unwrap().as_ptr(), SCRIPT) };
         assert!(code == body_for(path, 1, SCRIPT));
@@ -53,7 +58,7 @@ fn is_cached(generation: Generation, path: &str) -> bool {
 /// One request that includes `files` scripts of a release. It returns the hits.
 fn request(space: &CodeSpace, release: usize, files: usize, now: u32) -> usize {
     let tenant = space.join().unwrap();
-    let generation = tenant.enter();
+    let generation = tenant.enter(now).unwrap();
     let hit = |path: &String| {
         is_cached(generation, path) || {
             let _ = store(generation, path).inspect_err(|&full| _ = generation.make_room(full, now));
@@ -67,45 +72,92 @@ fn request(space: &CodeSpace, release: usize, files: usize, now: u32) -> usize {
 fn a_reset_leaves_a_running_request_its_code() {
     let space = space();
     let (slow, other) = (space.join().unwrap(), space.join().unwrap());
-    let old = slow.enter();
+    let old = slow.enter(NOW).unwrap();
     store(old, "/a.php").unwrap();
     for _ in 0..30 {
-        store(other.enter(), "/b.php").unwrap();
+        store(other.enter(NOW).unwrap(), "/b.php").unwrap();
         other.with_current(|current| current.reset(NOW));
         other.leave(NOW);
     }
-    assert!(is_cached(old, "/a.php") && !is_cached(other.enter(), "/b.php") && space.live_generations() == 2);
+    assert!(
+        is_cached(old, "/a.php") && !is_cached(other.enter(NOW).unwrap(), "/b.php") && space.live_generations() == 2
+    );
     slow.leave(NOW);
     assert_eq!((space.live_generations(), space.renewals(Cause::Reset)), (1, 30));
 }
 
 #[test]
-fn a_reset_still_works_when_slow_requests_hold_every_place() {
-    let space = space();
-    let tenants: Vec<_> = (0..10).map(|_| space.join().unwrap()).collect();
-    for tenant in &tenants {
-        let generation = tenant.enter();
-        assert!(!is_cached(generation, "/a.php"));
-        store(generation, "/a.php").unwrap();
-        generation.reset(NOW);
+fn a_reset_that_finds_every_place_held_starts_afresh_and_leaves_running_requests_their_code() {
+    for space in [space(), space_with(0)] {
+        let tenants: Vec<_> = (0..12).map(|_| space.join().unwrap()).collect();
+        let entered: Vec<_> = tenants
+            .iter()
+            .map(|tenant| {
+                let generation = tenant.enter(NOW).unwrap();
+                assert!(!is_cached(generation, "/a.php"));
+                store(generation, "/a.php").unwrap();
+                generation.reset(NOW);
+                generation
+            })
+            .collect();
+        assert!(entered.iter().all(|&generation| is_cached(generation, "/a.php") && !generation.is_current()));
+        let usage = tenants[0].with_current(|current| current.usage()).unwrap();
+        assert!(usage.scripts == 0 && usage.wasted >= 5 * SCRIPT && space.renewals(Cause::Reset) == 12);
     }
+}
+
+#[test]
+fn the_only_place_is_vacated_when_it_is_full_but_not_under_a_slow_request() {
+    let space = space_with(0);
+    let (slow, other) = (space.join().unwrap(), space.join().unwrap());
+    let old = slow.enter(NOW).unwrap();
+    while store(old, &format!("/{}.php", fastrand::u64(..))).is_ok() {}
+    assert!(!other.enter(NOW + 9).unwrap().make_room(Full::Memory, NOW + 9));
+    slow.leave(NOW + 10);
+    assert!(other.enter(NOW + 10).unwrap().make_room(Full::Memory, NOW + 10));
+    assert!(slow.enter(NOW + 10).is_none());
+    other.leave(NOW + 10);
+    store(slow.enter(NOW + 10).unwrap(), "/a.php").unwrap();
+}
+
+#[test]
+fn code_made_from_dead_code_is_dead() {
+    let space = space();
+    let tenant = space.join().unwrap();
+    let generation = tenant.enter(NOW).unwrap();
+    let derive = |source: usize| {
+        let mut writer = generation.writer().unwrap();
+        let code = writer.allocate(SCRIPT).unwrap().addr().get();
+        writer.publish_derivative(code, [source + 8].into_iter()).unwrap();
+        code
+    };
+    let [dying, _] = ["/a.php", "/b.php"].map(|path| {
+        store(generation, path).unwrap();
+        let script = generation.find(path.as_bytes(), 1).unwrap().script;
+        derive(derive(script.code().unwrap().addr().get()));
+        script
+    });
+    assert_eq!(generation.usage().wasted, 0);
+    dying.invalidate();
+    assert_eq!(generation.usage().wasted / SCRIPT, 3);
 }
 
 #[test]
 fn a_script_is_served_to_its_own_variant_only() {
     let space = space();
     let tenant = space.join().unwrap();
-    let generation = tenant.enter();
+    let generation = tenant.enter(NOW).unwrap();
     store(generation, "/a.php").unwrap();
     assert!(generation.find(b"/a.php", 2).is_none() && generation.find_all(b"/a.php").count() == 1);
 }
 
 #[test]
 fn old_releases_make_way_for_new_ones() {
-    let space = space();
-    for release in 0..60 {
-        let hits: Vec<_> = (0..3).map(|_| request(&space, release, 10, NOW)).collect();
-        assert_eq!(hits[2], 10, "release {release}");
+    for space in [space(), space_with(0)] {
+        for release in 0..60 {
+            let hits: Vec<_> = (0..3).map(|_| request(&space, release, 10, NOW)).collect();
+            assert_eq!(hits[2], 10, "release {release}");
+        }
     }
 }
 
@@ -125,7 +177,7 @@ fn a_writer_killed_at_any_step_harms_nobody() {
             let tenant = space.join().unwrap();
             fault::raise_at(step, libc::SIGKILL);
             for _ in 0..2 {
-                let generation = tenant.enter();
+                let generation = tenant.enter(NOW).unwrap();
                 tenant.claim(b"/a.php", 1).unwrap();
                 store(generation, "/a.php").unwrap();
                 generation.reset(NOW);
@@ -135,7 +187,7 @@ fn a_writer_killed_at_any_step_harms_nobody() {
         if child.wait() == End::Finished {
             return assert!(step > 16);
         }
-        let generation = survivor.enter();
+        let generation = survivor.enter(NOW).unwrap();
         assert!(survivor.claim(b"/a.php", 1).is_some());
         store(generation, "/b.php").unwrap();
         if !is_cached(generation, "/a.php") {

@@ -45,7 +45,7 @@ CHANGES = [rewrite, write_through_a_hard_link, rename_over, replace_the_director
 
 
 def watches(server):
-    infos = Path(f"/proc/{server.master.pid}/fdinfo").iterdir()
+    infos = Path(f"/proc/{server.workers()[0]}/fdinfo").iterdir()
     return sum(info.read_text().count("inotify wd:") for info in infos)
 
 

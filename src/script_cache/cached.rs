@@ -1,16 +1,51 @@
 //! A script of the request's generation, together with its code.
 
-use super::state::Request;
-use super::{copy, inheritance};
+use super::state::{self, Request};
+use super::{copy, linkage};
+use crate::settings::DUPS_FIX;
 use crate::zend::script::{OpArray, Unit, slots};
-use crate::zend::{OwnedStr, ZStr};
-use hearth_core::code::{Generation, Script};
+use crate::zend::{LocalCell, ZStr};
+use hearth_core::clock::unix_now;
+use hearth_core::code::{Count, Found, Key, Script};
+use std::sync::atomic::Ordering::Relaxed;
+
+/// How many units a file may have, for requests that differ in which of its class names are taken. See [`Unit::fits`].
+const ALTERNATIVES: u64 = 4;
+
+/// The script served last in this request.
+static PREVIOUS: LocalCell<Option<Cached>> = LocalCell::new(None);
 
 #[derive(Clone, Copy)]
 pub struct Cached {
     pub script: &'static Script,
     /// It lasts for the request, and no `Cached` is kept for longer.
     unit: &'static Unit,
+}
+
+/// A script as a name has led to it.
+#[derive(Clone, Copy)]
+pub struct Named {
+    pub key: &'static Key,
+    pub cached: Cached,
+    /// See [`view`](super::view).
+    pub route: &'static [u8],
+}
+
+impl Named {
+    #[inline(always)]
+    pub fn find(request: Request, key: &[u8]) -> Option<Self> {
+        let Found { key, script, route } = request.generation.find(key, request.variant())?;
+        Some(Self { key, cached: Cached::new(request, script)?, route })
+    }
+}
+
+/// The variants under which the units of one file lie, the usual one first.
+pub fn alternatives(variant: u64) -> impl Iterator<Item = u64> {
+    (0..ALTERNATIVES).map(move |number| variant ^ number.wrapping_mul(0x9e37_79b9_7f4a_7c15))
+}
+
+pub fn forget_previous() {
+    PREVIOUS.set(None);
 }
 
 impl Cached {
@@ -22,37 +57,65 @@ impl Cached {
         Some(Self { script, unit: unsafe { code.cast().as_ref() } })
     }
 
+    pub fn is(self, other: Self) -> bool {
+        std::ptr::eq(self.script, other.script)
+    }
+
     #[inline]
     pub fn path(self) -> &'static ZStr {
         self.unit.path()
     }
 
+    pub fn halts_the_compiler(self) -> bool {
+        self.unit.halt_offset.is_some()
+    }
+
+    #[inline]
+    pub fn fits(self) -> bool {
+        self.unit.fits(DUPS_FIX.is_on())
+    }
+
+    /// This unit or another of the same file, whichever fits the request.
+    #[inline]
+    pub fn fitting(self, request: Request) -> Option<Self> {
+        if self.fits() { Some(self) } else { self.alternative(request) }
+    }
+
+    #[cold]
+    fn alternative(self, request: Request) -> Option<Self> {
+        let version = |script: &Script| (script.stamp.load(Relaxed), script.source.load(Relaxed));
+        alternatives(request.variant())
+            .filter_map(|variant| Self::new(request, request.generation.find(self.path().bytes(), variant)?.script))
+            .find(|other| version(other.script) == version(self.script) && other.fits())
+    }
+
+    /// Counts a hit, and loads it.
     #[inline(always)]
-    pub fn load(self, request: Request, replay_warnings: bool, keep_first_class: bool) -> OpArray {
+    pub fn serve(self, request: Request) -> OpArray {
+        request.generation.prefetch_after(self.script);
+        if let Some(previous) = PREVIOUS.replace(Some(self)) {
+            request.generation.note_order(previous.script, self.script, || self.first_lines());
+        }
+        state::count(Count::Hits);
+        self.script.note_hit(unix_now());
+        self.load(request)
+    }
+
+    #[inline(always)]
+    pub fn load(self, request: Request) -> OpArray {
         slots::provide(request.generation.slots());
-        self.unit.load(replay_warnings, keep_first_class)
+        self.unit.load(DUPS_FIX.is_on())
     }
 
     /// The cache lines that loading it reads first.
-    pub fn first_lines(self) -> impl Iterator<Item = usize> {
+    fn first_lines(self) -> impl Iterator<Item = usize> {
         let (lines, class) = self.unit.first_lines();
         // SAFETY: the class is the unit's.
-        lines.chain(class.into_iter().flat_map(|class| unsafe { inheritance::first_lines(class) }))
+        lines.chain(class.into_iter().flat_map(|class| unsafe { linkage::first_lines(class) }))
     }
 
     pub fn is_intact(self) -> bool {
         // SAFETY: that many bytes were committed for the unit, which is their start.
         unsafe { copy::checksum(self.unit, self.script.size()) == self.unit.checksum }
-    }
-}
-
-/// The generation's interned string with these bytes. It must be pinned for as long as the string is used.
-#[inline]
-pub fn find_string(generation: Generation, hash: u64, bytes: &[u8]) -> Option<OwnedStr> {
-    // SAFETY: the copier interns nothing but strings, and an interned string needs no reference.
-    unsafe {
-        let found = generation
-            .find_string(hash, |string| hearth_core::same_bytes(ZStr::from_raw(string.cast()).bytes(), bytes))?;
-        OwnedStr::from_raw(found.cast())
     }
 }

@@ -1,9 +1,9 @@
-//! What applications ask of the cache. It concerns the current generation, even from a request in an older one.
+//! What applications ask of the cache. Questions concern the current generation, even from a request in an older one.
 
-use super::state;
-use super::store::Candidate;
-use super::{file, freshness, lookup};
-use crate::zend::script::{FileHandle, hooks};
+use super::candidate::{Candidate, IfChanged};
+use super::{file, freshness, lookup, open, state, view};
+use crate::zend::call::check_exception;
+use crate::zend::script::FileHandle;
 use crate::zend::{ZStr, bailout};
 use hearth_core::clock::unix_now;
 use hearth_core::code::{Count, Description, Generation, Script};
@@ -12,12 +12,18 @@ use std::os::unix::ffi::{OsStrExt, OsStringExt};
 use std::sync::atomic::Ordering::Relaxed;
 
 pub fn reset() -> bool {
-    state::is_active() && drop_all()
+    let is_done = state::is_active() && drop_all();
+    if is_done {
+        state::note_reset();
+        view::forget_all();
+    }
+    is_done
 }
 
 /// `false` if this process has no seat.
 pub fn drop_all() -> bool {
-    state::with_current(|current| current.reset(unix_now())).is_some()
+    // With no current generation, the next is going to be empty.
+    state::with_tenant(|tenant| tenant.with_current(|current| current.reset(unix_now()))).is_some()
 }
 
 /// Drops the scripts that have one of these names. `false` if this process has no seat.
@@ -25,7 +31,7 @@ pub fn drop_named(is_named: impl Fn(&[u8]) -> bool) -> bool {
     let drop_from = |current: Generation| {
         current.names().filter(|(name, _)| is_named(name)).for_each(|(_, script)| script.invalidate())
     };
-    state::with_current(drop_from).is_some()
+    state::with_tenant(|tenant| tenant.with_each(drop_from)).is_some()
 }
 
 /// Whether there is such a file, and the absolute names that a server may know it by.
@@ -40,13 +46,15 @@ pub fn names_of(name: &ZStr) -> (bool, Vec<Vec<u8>>) {
 
 /// Drops a file's scripts for every pool, if `force` or if it has changed. `false` if there is no such file or script.
 pub fn invalidate(name: &ZStr, force: bool) -> bool {
-    let Some(request) = state::active() else { return false };
-    let resolved = hooks::resolve_uncached(name);
+    if !state::is_active() {
+        return false;
+    }
+    let resolved = view::resolve(name);
     let mut is_known = resolved.is_some();
     resolved.unwrap_or_else(|| name.share()).spend(|path| {
         // The name counts too, and so does its real path now: a symlink in it may have moved.
         let names = [Some(path.bytes().to_vec()), Some(name.bytes().to_vec()), file::real_path(name.bytes())];
-        let mut drop_from = |generation: Generation| {
+        let drop_from = |generation: Generation| {
             for script in names.iter().flatten().flat_map(|name| generation.find_all(name)) {
                 is_known = true;
                 if force || generation.path_of(script) != path.bytes() || !file::is_unchanged(script, path) {
@@ -54,8 +62,7 @@ pub fn invalidate(name: &ZStr, force: bool) -> bool {
                 }
             }
         };
-        drop_from(request.generation);
-        state::with_current(drop_from);
+        state::with_tenant(|tenant| tenant.with_each(drop_from));
     });
     is_known
 }
@@ -67,16 +74,17 @@ pub fn is_served(name: &ZStr) -> bool {
 
 pub fn is_cached(name: &ZStr) -> bool {
     let Some(request) = state::active() else { return false };
+    if name.bytes().starts_with(b"phar://") {
+        let has_it = |current: Generation| current.find_all(name.bytes()).any(|script| current.is_alive(script));
+        return state::with_current(has_it) == Some(true);
+    }
     is_served(name)
-        || hooks::resolve_uncached(name).is_some_and(|path| {
+        || view::resolve(name).is_some_and(|path| {
             path.spend(|path| {
-                let is_fresh = |script: &Script| {
-                    !freshness::validates() || !path.bytes().starts_with(b"/") || file::is_unchanged(script, path)
-                };
+                let is_fresh = |script: &Script| !freshness::validates() || file::is_unchanged(script, path);
                 let has_it = |current: Generation| {
-                    current
-                        .find(path.bytes(), request.variant())
-                        .is_some_and(|(_, script)| script.code().is_some() && is_fresh(script))
+                    let found = current.find(path.bytes(), request.variant());
+                    found.is_some_and(|found| found.script.code().is_some() && is_fresh(found.script))
                 };
                 state::with_current(has_it) == Some(true)
             })
@@ -88,18 +96,25 @@ pub fn compile(name: &ZStr) -> Result<bool, ()> {
     let Some(request) = state::active() else { return Ok(false) };
     FileHandle::with_name(name, |handle| {
         bailout::recover(|| {
-            let Some(candidate) = handle.open().then(|| Candidate::new(request, handle)).flatten() else {
+            if !open::open(handle) {
+                handle.report_failure();
+                return false;
+            }
+            handle.unshare_path();
+            let Some(candidate) = Candidate::new(request, handle).filter(|candidate| !candidate.may_be_archive())
+            else {
                 return false;
             };
-            if state::with_current(|current| candidate.find(current, true).is_some()) == Some(true) {
+            if state::with_current(|current| candidate.find(current, IfChanged::Invalidate).is_some()) == Some(true) {
                 return true;
             }
             let Some(unit) = candidate.compile() else { return false };
-            if !candidate.is_excluded() && !candidate.is_too_new() {
+            let is_sound = check_exception().is_ok() && !state::has_loaded_a_module();
+            if is_sound && !candidate.is_excluded() && !candidate.is_too_new() {
                 state::count(Count::Misses);
                 candidate.store_for_later(&unit);
             }
-            unit.raise_delayed();
+            unit.raise_warnings();
             unit.destroy();
             true
         })
@@ -120,7 +135,7 @@ pub struct Listed {
 /// Newest first.
 pub fn list() -> Vec<Listed> {
     let list = |current: Generation| {
-        let cached = current.scripts().filter(|script| script.is_valid() && script.code().is_some());
+        let cached = current.scripts().filter(|script| current.is_alive(script) && script.code().is_some());
         let listed = cached.map(|script| Listed {
             path: current.path_of(script).to_vec(),
             hits: script.hits.load(Relaxed),

@@ -1,10 +1,12 @@
 //! Files that the configuration keeps out of the cache.
 
 use super::log::{self, Level};
-use crate::settings::{APC_MAX_FILE_SIZE, BLACKLIST_FILENAME, MAX_FILE_SIZE};
+use crate::settings::{BLACKLIST_FILENAME, MAX_FILE_SIZE};
+use crate::zend::script::environment;
 use crate::zend::{Local, error};
 use regex::bytes::RegexSet;
-use std::path::{Component, Path, PathBuf};
+use std::ffi::CString;
+use std::os::unix::ffi::OsStrExt;
 
 /// The entries of the blacklist files as absolute paths, and as patterns.
 static BLACKLIST: Local<Option<(Vec<String>, RegexSet)>> = Local::new(None);
@@ -14,8 +16,7 @@ pub fn blacklist() -> Vec<String> {
 }
 
 pub fn excludes(path: &[u8], size: i64) -> bool {
-    let limit = MAX_FILE_SIZE.or(&APC_MAX_FILE_SIZE);
-    (limit.is_on() && size > limit.number())
+    (MAX_FILE_SIZE.is_on() && size > MAX_FILE_SIZE.number())
         || BLACKLIST.with(|list| list.as_ref().is_some_and(|(_, patterns)| patterns.is_match(path))) == Some(true)
 }
 
@@ -24,49 +25,47 @@ pub fn load() {
         let entries = read_blacklist(&String::from_utf8_lossy(&BLACKLIST_FILENAME.text()))?;
         let patterns =
             RegexSet::new(entries.iter().map(|entry| pattern_of(entry))).map_err(|cause| cause.to_string())?;
-        Ok((entries, patterns))
+        Ok((entries.iter().map(|entry| String::from_utf8_lossy(entry).into_owned()).collect(), patterns))
     });
     let warn = |cause: String| error::warn_at_startup(format_args!("opcache.blacklist_filename is ignored: {cause}"));
     let list = list.and_then(|list| list.map_err(warn).ok());
     BLACKLIST.with(|current| *current = list);
 }
 
-fn read_blacklist(pattern: &str) -> Result<Vec<String>, String> {
+fn read_blacklist(pattern: &str) -> Result<Vec<Vec<u8>>, String> {
     let files: Vec<_> = glob::glob(pattern).map_err(|cause| cause.to_string())?.flatten().collect();
     if files.is_empty() {
         // Distributions ship a pattern that matches nothing until somebody needs it.
         log::write(Level::Warning, format_args!("no file matches opcache.blacklist_filename={pattern:?}"));
     }
     let mut entries = Vec::new();
-    for file in files {
-        let text = std::fs::read(&file).map_err(|cause| format!("{file:?} cannot be read: {cause}"))?;
-        let directory = std::path::absolute(&file).unwrap_or(file).with_file_name("");
-        let text = String::from_utf8_lossy(&text);
-        let lines = text.trim_start_matches('\u{feff}').split(['\n', '\r']).map(|line| line.trim().trim_matches('"'));
-        entries.extend(
-            lines.filter(|line| !line.is_empty() && !line.starts_with(';')).map(|line| absolute(&directory, line)),
-        );
+    for file in files.iter().filter(|file| !file.is_dir()) {
+        match file.canonicalize().and_then(|real| Ok((std::fs::read(&real)?, real.with_file_name("")))) {
+            Ok((text, directory)) => entries.extend(entries_of(&text, directory.as_os_str().as_bytes())),
+            Err(cause) => error::warn_at_startup(format_args!(
+                "opcache.blacklist_filename names {file:?}, which cannot be read: {cause}. Using the others"
+            )),
+        }
     }
+    // Workers should not start out knowing where a symlink led at start-up.
+    environment::clear_realpath_cache();
     Ok(entries)
 }
 
-/// Without `.` and `..`, and with its trailing slash, since an entry is a prefix.
-fn absolute(directory: &Path, entry: &str) -> String {
-    let mut path = PathBuf::new();
-    for component in directory.join(entry).components() {
-        match component {
-            Component::ParentDir => _ = path.pop(),
-            other => path.push(other),
-        }
-    }
-    if entry.ends_with('/') {
-        path.push("");
-    }
-    path.to_string_lossy().into_owned()
+/// Each is a prefix of real paths, so its symlinks are followed, as they lie at start-up.
+fn entries_of(text: &[u8], directory: &[u8]) -> Vec<Vec<u8>> {
+    let lines = text.strip_prefix(b"\xef\xbb\xbf").unwrap_or(text).split(|byte| b"\n\r".contains(byte));
+    let lines = lines.map(|line| match line.trim_ascii() {
+        [b'"', quoted @ .., b'"'] => quoted,
+        line => line,
+    });
+    let lines = lines.filter(|line| !line.is_empty() && !line.starts_with(b";"));
+    lines.filter_map(|line| environment::expand(&CString::new(line).ok()?, &CString::new(directory).ok()?)).collect()
 }
 
 /// `?` and `*` stay within a directory, and `**` does not.
-fn pattern_of(entry: &str) -> String {
-    let literal = regex::escape(entry).replace(r"\*\*", "(?s-u:.)*").replace(r"\*", "(?-u:[^/])*");
-    format!("^{}", literal.replace(r"\?", "(?-u:[^/])"))
+fn pattern_of(entry: &[u8]) -> String {
+    let escaped: String = entry.iter().map(|byte| format!(r"\x{byte:02x}")).collect();
+    let wild = escaped.replace(r"\x2a\x2a", ".*").replace(r"\x2a", "[^/]*").replace(r"\x3f", "[^/]");
+    format!("(?s-u)^{wild}")
 }

@@ -6,7 +6,6 @@ use hearth_core::code::{Description, Script};
 use std::ffi::{CString, OsStr};
 use std::hash::Hash;
 use std::os::unix::ffi::{OsStrExt, OsStringExt};
-use std::path::Path;
 use std::sync::atomic::Ordering::Relaxed;
 use std::time::{Duration, SystemTime};
 
@@ -18,7 +17,7 @@ pub fn digest(value: impl Hash) -> u64 {
     ahash::RandomState::with_seeds(1, 2, 3, 4).hash_one(value).max(1)
 }
 
-/// A file as it was when it was opened.
+/// A file as it was when it was opened. For a member of a Phar, all but the size is the archive's.
 #[derive(Clone, Copy)]
 pub struct Version {
     pub stamp: u64,
@@ -60,13 +59,12 @@ impl Version {
     pub fn of(source: Source, path: &ZStr) -> Option<Self> {
         let (file, member) = match source {
             Source::File(file) => (file, None),
-            // The member counts too: this process may have read the archive's index before the archive changed.
-            Source::Phar(member) => (archive(path.bytes())?, Some((member.st_size, member.st_mtime))),
+            Source::Phar(member) => (archive(path.bytes())?, Some(member.st_size)),
         };
         Some(Self {
-            stamp: member.map_or(stamp(&file), |member| digest((stamp(&file), member))),
+            stamp: stamp(&file),
             description: Description { device: file.st_dev, inode: file.st_ino, modified: file.st_mtime, md5: 0 },
-            size: member.map_or(file.st_size, |(size, _)| size),
+            size: member.unwrap_or(file.st_size),
             is_settling: is_settling(&file),
             is_plain_file: member.is_none(),
         })
@@ -99,27 +97,9 @@ pub fn real_path(name: &[u8]) -> Option<Vec<u8>> {
     std::fs::canonicalize(OsStr::from_bytes(name)).ok().map(|path| path.into_os_string().into_vec())
 }
 
-/// Whether `name` leads to the real path `path` now, whatever PHP's realpath cache says. A URL is taken to.
-pub fn leads_to(name: &[u8], path: &[u8]) -> bool {
-    let as_path = |bytes| Path::new(OsStr::from_bytes(bytes));
-    if !path.starts_with(b"/") {
-        return true;
-    } else if name.starts_with(b"/") {
-        return real_path(name).is_some_and(|real| real == path);
-    }
-    let search = |[directory, include_path, script]: [&[u8]; 3]| {
-        let [directory, script] = [directory, script].map(|bytes| Path::new(OsStr::from_bytes(bytes)));
-        let (mut start, mut rest) = (directory, as_path(name));
-        while let (Ok(after), Some(parent)) = (rest.strip_prefix(".."), start.parent()) {
-            (start, rest) = (parent, after);
-        }
-        let listed = include_path.split(|&byte| byte == b':').map(|folder| directory.join(OsStr::from_bytes(folder)));
-        let mut candidates = [start.join(rest), script.join(as_path(name))]
-            .into_iter()
-            .chain(listed.map(|folder| folder.join(as_path(name))));
-        // One that spells the real path has no symlink in it, and needs no system call.
-        candidates.clone().any(|candidate| candidate == as_path(path))
-            || candidates.any(|candidate| candidate.canonicalize().is_ok_and(|real| real == as_path(path)))
-    };
-    environment::with_search_path(search).unwrap_or(true)
+/// Whether Phar might take this for an archive: it has a stub's last words, or is gzip, bzip2, zip or tar.
+pub fn looks_like_an_archive(text: &[u8]) -> bool {
+    [&b"\x1f\x8b"[..], b"BZh", b"PK\x03\x04"].iter().any(|magic| text.starts_with(magic))
+        || text.get(257..262) == Some(b"ustar")
+        || memchr::memmem::find(text, b"__HALT_COMPILER").is_some()
 }

@@ -1,11 +1,11 @@
 //! Whether a name still leads to an unchanged file: from the kernel's notifications if possible, or else by `stat`.
 
-use super::cached::Cached;
-use super::file::{self, Version};
+use super::cached::Named;
+use super::file::Version;
 use super::log::{self, Level};
 use super::state::Request;
+use super::view;
 use crate::settings::*;
-use crate::zend::script::{environment, hooks};
 use crate::zend::{Local, LocalCell, ZStr};
 use hearth_core::code::{Epoch, Key, Watcher};
 use std::os::unix::ffi::OsStrExt;
@@ -17,32 +17,30 @@ const TRUST_SECONDS: u32 = 10;
 const UNWATCHABLE: u64 = u64::MAX;
 
 static WATCHER: Local<Option<Watcher>> = Local::new(None);
-/// The epoch in which this process last cleared PHP's realpath cache.
-static RESOLVED_IN: LocalCell<Epoch> = LocalCell::new(Epoch(0));
+static HAS_COMPLAINED: LocalCell<bool> = LocalCell::new(false);
 
-/// For start-up, so that every worker shares the queue.
+/// For start-up, so that every worker can share the queue.
 pub fn start(is_wanted: bool) {
-    let watcher = is_wanted.then(Watcher::new).and_then(|watcher| {
-        watcher.inspect_err(|cause| log::write(Level::Warning, format_args!("files cannot be watched: {cause}"))).ok()
-    });
+    let watcher = is_wanted.then(Watcher::new).and_then(|watcher| watcher.inspect_err(complain).ok());
     WATCHER.with(|current| *current = watcher);
+}
+
+#[cold]
+fn complain(cause: &std::io::Error) {
+    if !HAS_COMPLAINED.replace(true) {
+        log::write(Level::Warning, format_args!("files cannot be watched: {cause}"));
+    }
 }
 
 /// Whether the settings ask for files to be checked for changes.
 #[inline]
 pub fn validates() -> bool {
-    VALIDATE_TIMESTAMPS.or(&STAT).is_on()
+    VALIDATE_TIMESTAMPS.is_on()
 }
 
-#[inline]
-fn interval() -> i64 {
-    if STAT.is_set() && STAT.is_on() && !REVALIDATE_FREQ.is_set() { 0 } else { REVALIDATE_FREQ.number() }
-}
-
-/// A request that outlives its generation hears of no invalidation, so it checks every file.
 #[inline]
 pub fn is_due(request: Request, key: &Key) -> bool {
-    !request.generation.is_current() || (validates() && i64::from(age(key)) >= interval())
+    request.has_reset || (validates() && i64::from(age(key)) >= REVALIDATE_FREQ.number())
 }
 
 #[inline]
@@ -50,62 +48,55 @@ fn age(key: &Key) -> u32 {
     hearth_core::clock::unix_now().wrapping_sub(key.checked.load(Relaxed))
 }
 
-/// Whether the engine would resolve `name` to this script's file.
-pub fn resolves_to(name: &ZStr, cached: Cached) -> bool {
-    let is_its_path = |path: &ZStr| path.bytes() == cached.path().bytes();
-    is_its_path(name) || hooks::resolve_uncached(name).is_some_and(|path| path.spend(is_its_path))
+/// Whether `name` leads to this script's file, by a walk.
+pub fn resolves_to(name: &ZStr, named: Named) -> bool {
+    view::resolve(name).is_some_and(|path| path.spend(|path| path.bytes() == named.cached.path().bytes()))
 }
 
-/// Before the engine resolves a name that the cache could not serve: drops a realpath cache that has it wrong.
-pub fn forget_moved_symlinks(name: &ZStr) {
-    if validates() {
-        let is_wrong = |remembered: &ZStr| !file::leads_to(name.bytes(), remembered.bytes());
-        if hooks::resolve_uncached(name).is_some_and(|remembered| remembered.spend(is_wrong)) {
-            environment::clear_realpath_cache();
-        }
-    }
-}
-
-/// A stale script is not invalidated here: a worker that cannot see the file would take it from those that can.
+/// For a name whose route holds. A stale script is not invalidated here: a worker that cannot see the file would take
+/// it from those that can.
 #[inline(never)]
-pub fn is_fresh(request: Request, name: &ZStr, key: &Key, cached: Cached) -> bool {
+pub fn is_fresh(request: Request, name: &ZStr, named: Named) -> bool {
+    let path = named.cached.path();
     if !name.bytes().starts_with(b"/") {
         // Where a relative name leads also depends on files that do not exist, which cannot be watched.
-        let by_path = request.generation.find(cached.path().bytes(), request.variant());
-        let is_fresh = resolves_to(name, cached)
-            && file::leads_to(name.bytes(), cached.path().bytes())
-            && by_path.is_some_and(|(key, script)| {
-                std::ptr::eq(script, cached.script) && is_fresh_at(request, cached.path(), key, cached)
-            });
-        return is_fresh && note_check(key);
+        let by_path = Named::find(request, path.bytes()).filter(|by_path| by_path.cached.is(named.cached));
+        return resolves_to(name, named)
+            && by_path.is_some_and(|by_path| is_fresh(request, path, by_path))
+            && note_check(named.key);
     }
-    is_fresh_at(request, name, key, cached)
+    // With checks seconds apart, watches would save less than they cost.
+    let epoch = (REVALIDATE_FREQ.number() == 0 && request.generation.is_current()).then(|| epoch(request)).flatten();
+    (epoch == Some(Epoch(named.key.watched.load(Relaxed))) && age(named.key) < TRUST_SECONDS)
+        || examine(name, named, epoch)
 }
 
 #[inline]
-fn is_fresh_at(request: Request, name: &ZStr, key: &Key, cached: Cached) -> bool {
-    // With checks seconds apart, watches would save less than they cost.
-    let is_worth_watching = interval() == 0 && request.generation.is_current();
-    let epoch = is_worth_watching.then(|| WATCHER.with(|watcher| watcher.as_ref()?.epoch(request.generation.number)));
-    let epoch = epoch.flatten().flatten();
-    (epoch == Some(Epoch(key.watched.load(Relaxed))) && age(key) < TRUST_SECONDS) || examine(name, key, cached, epoch)
+fn epoch(request: Request) -> Option<Epoch> {
+    WATCHER.with(|watcher| {
+        let watcher = watcher.as_ref()?;
+        watcher.epoch(request.generation.number).or_else(|| watcher.failure().map(complain).and(None))
+    })?
 }
 
+/// Looks at the file now. The name must be absolute, and its route must hold.
 #[inline(never)]
-fn examine(name: &ZStr, key: &Key, cached: Cached, epoch: Option<Epoch>) -> bool {
+pub fn examine(name: &ZStr, named: Named, epoch: Option<Epoch>) -> bool {
+    let Named { key, cached, route } = named;
     let (path, before) = (cached.path(), key.watched.load(Relaxed));
-    if epoch.is_some_and(|epoch| RESOLVED_IN.replace(epoch) != epoch) {
-        environment::clear_realpath_cache();
-    }
+    // The kernel would follow the links as they are now, and not as this request has read them.
+    let way = if route.is_empty() { name } else { path };
     let watched = epoch.filter(|_| before != UNWATCHABLE).map(|epoch| {
         // The same inode under its real path needs only its directories watched anew.
-        let is_known = epoch.keeps_watches_of(Epoch(before)) && name.bytes() == path.bytes();
-        let real = WATCHER.with(|watcher| watcher.as_mut()?.watch(name.bytes(), epoch, is_known)).flatten();
+        let is_known = epoch.keeps_watches_of(Epoch(before)) && way.bytes() == path.bytes();
+        let real = WATCHER.with(|watcher| watcher.as_mut()?.watch(way.bytes(), epoch, is_known)).flatten();
         (epoch, real.map(|real| real.as_os_str().as_bytes() == path.bytes()))
     });
-    // Through the name as written, so that a symlink which has moved is seen past the realpath cache.
-    let is_unchanged = Version::at(name).is_some_and(|version| version.matches(cached.script, path));
-    let leads_there = || watched.and_then(|(_, leads_there)| leads_there).unwrap_or_else(|| resolves_to(name, cached));
+    let is_unchanged = Version::at(way).is_some_and(|version| version.matches(cached.script, path));
+    // The same file under another real path takes a walk to notice, which is made once a second.
+    let leads_there = || {
+        watched.and_then(|(_, leads_there)| leads_there).unwrap_or_else(|| age(key) == 0 || resolves_to(name, named))
+    };
     if !is_unchanged || !leads_there() {
         return false;
     }

@@ -3,14 +3,12 @@
 //! `include` and `require` go straight to the last. The `_once` forms and the entry script take all three, so a hit in
 //! an early step is carried to the later ones, which then open nothing.
 
-use super::cached::{self, Cached};
+use super::cached::Cached;
 use super::state::{self, Request};
-use super::{filters, freshness, lookup, store};
-use crate::settings::DUPS_FIX;
-use crate::zend::script::hooks::{self, Hooks};
-use crate::zend::script::{FileHandle, OpArray, environment, slots};
+use super::{copy, filters, lookup, open, store, view};
+use crate::zend::script::hooks::Hooks;
+use crate::zend::script::{FileHandle, OpArray, environment, original, slots};
 use crate::zend::{LocalCell, OwnedStr, ZStr};
-use hearth_core::clock::unix_now;
 use hearth_core::code::Count;
 
 /// A hit on its way through the steps. Its path, the very string, is what the next step is given.
@@ -22,13 +20,12 @@ static ADMITTED_ONCE: LocalCell<bool> = LocalCell::new(true);
 /// Opening a file resolves its path once more, which is not a new include.
 static OPENING: LocalCell<bool> = LocalCell::new(false);
 
-/// The script served last in this request.
-static PREVIOUS: LocalCell<Option<Cached>> = LocalCell::new(None);
+static HAS_COMPILED: LocalCell<bool> = LocalCell::new(false);
 
-pub fn forget_pending() {
-    PREVIOUS.set(None);
+pub fn end_request() {
     PENDING.set(None);
     OPENING.set(false);
+    HAS_COMPILED.set(false);
 }
 
 #[inline]
@@ -46,18 +43,43 @@ fn look_up(request: Request, handle: &FileHandle) -> Option<Cached> {
     match handle.is_entry_script() {
         true => lookup::entry_script(request, handle.name()?),
         false => lookup::by_name(request, handle.name()?),
-    }
+    }?
+    .fitting(request)
 }
 
-#[inline]
-pub fn serve(request: Request, cached: Cached) -> OpArray {
-    request.generation.prefetch_after(cached.script);
-    if let Some(previous) = PREVIOUS.replace(Some(cached)) {
-        request.generation.note_order(previous.script, cached.script, || cached.first_lines());
+fn open_file(handle: &mut FileHandle) -> bool {
+    let outer = OPENING.replace(true);
+    let is_open = open::open(handle);
+    OPENING.set(outer);
+    is_open
+}
+
+#[inline(always)]
+fn compile(request: Request, handle: &mut FileHandle, pending: Option<Cached>) -> Option<OpArray> {
+    // A file that was prepended may have taken a name since the entry script was opened.
+    if let Some(cached) = pending.and_then(|cached| cached.fitting(request)) {
+        return Some(cached.serve(request));
     }
-    state::count(Count::Hits);
-    cached.script.note_hit(unix_now());
-    cached.load(request, true, DUPS_FIX.is_on())
+    let is_admitted = is_admitted(handle);
+    if let Some(cached) = (is_admitted && !handle.is_open()).then(|| look_up(request, handle)).flatten() {
+        let code = cached.serve(request);
+        environment::note_included(cached.path());
+        return Some(code);
+    }
+    compile_unserved(request, handle, is_admitted)
+}
+
+#[inline(never)]
+fn compile_unserved(request: Request, handle: &mut FileHandle, is_admitted: bool) -> Option<OpArray> {
+    if !handle.is_open() && !open_file(handle) {
+        handle.report_failure();
+        return None;
+    } else if !is_admitted {
+        state::count(Count::Excluded);
+        return handle.compile_plainly();
+    }
+    handle.unshare_path();
+    store::compile(request, handle)
 }
 
 pub struct ScriptHooks;
@@ -65,23 +87,22 @@ pub struct ScriptHooks;
 impl Hooks for ScriptHooks {
     fn resolve(name: &ZStr) -> Option<OwnedStr> {
         let Some(request) = state::active().filter(|_| environment::is_including_once() && !OPENING.get()) else {
-            return hooks::resolve_uncached(name);
+            return original::resolve(name);
         };
         ADMITTED_ONCE.set(filters::admit(name));
         if !ADMITTED_ONCE.get() {
-            return hooks::resolve_uncached(name);
+            return view::resolve(name);
         }
         let found =
-            lookup::unchecked(request, name).and_then(|(key, cached)| match environment::is_included(cached.path()) {
+            lookup::unchecked(request, name).and_then(|named| match environment::is_included(named.cached.path()) {
                 // Its code will not run again, so only where the name leads could matter.
-                true => lookup::leads_to(request, name, key, cached).then_some(cached),
-                false => lookup::check(request, name, key, cached),
+                true => lookup::leads_to(request, name, named).then_some(named.cached),
+                false => lookup::check(request, name, named),
             });
         let cached = match found {
             Some(cached) => cached,
             None => {
-                freshness::forget_moved_symlinks(name);
-                let path = hooks::resolve_uncached(name)?;
+                let path = view::resolve(name)?;
                 let is_other_name = path.bytes() != name.bytes();
                 let Some(cached) = is_other_name.then(|| lookup::by_name(request, &path)).flatten() else {
                     return Some(path);
@@ -95,42 +116,34 @@ impl Hooks for ScriptHooks {
         Some(cached.path().share())
     }
 
-    fn open(handle: &FileHandle) -> bool {
-        let cached = match pending_for(handle.name()) {
-            Some(cached) => Some(cached).filter(|_| environment::is_including_once()),
-            None if handle.is_entry_script() && is_admitted(handle) => {
-                state::active().and_then(|request| look_up(request, handle))
+    fn open(handle: &mut FileHandle) -> bool {
+        let pending = pending_for(handle.name());
+        let Some(request) = state::active() else { return handle.open_plainly() };
+        let cached = match handle.is_entry_script() {
+            true => {
+                open::note_entry_script(handle);
+                is_admitted(handle).then(|| look_up(request, handle)).flatten()
             }
-            None => None,
+            false => pending.filter(|_| environment::is_including_once()),
         };
-        let Some(cached) = cached else {
-            let outer = OPENING.replace(
-                environment::is_including_once() && handle.name().is_some_and(|name| name.bytes().starts_with(b"/")),
-            );
-            let is_open = hooks::open_uncached(handle);
-            OPENING.set(outer);
-            return is_open;
-        };
+        let Some(cached) = cached else { return open_file(handle) };
         handle.pretend_open(cached.path().share());
         PENDING.set(Some(cached));
         true
     }
 
-    fn compile(handle: &FileHandle) -> Option<OpArray> {
+    fn compile(handle: &mut FileHandle) -> Option<OpArray> {
         let pending = pending_for(handle.path());
-        let Some(request) = state::active() else { return hooks::compile_uncached(handle) };
-        if let Some(cached) = pending {
-            return Some(serve(request, cached));
+        let Some(request) = state::active() else { return handle.compile_plainly() };
+        let is_first = !HAS_COMPILED.replace(true);
+        if is_first && handle.is_entry_script() {
+            open::note_entry_script(handle);
         }
-        if !is_admitted(handle) {
-            state::count(Count::Excluded);
-            return hooks::compile_uncached(handle);
+        let code = compile(request, handle, pending);
+        if is_first {
+            open::enter_home();
         }
-        if let Some(cached) = (!handle.is_open()).then(|| look_up(request, handle)).flatten() {
-            environment::note_included(cached.path());
-            return Some(serve(request, cached));
-        }
-        store::compile(request, handle)
+        code
     }
 
     fn before_private_slots() {
@@ -139,6 +152,6 @@ impl Hooks for ScriptHooks {
 
     #[inline]
     fn find_string(hash: u64, bytes: &[u8]) -> Option<OwnedStr> {
-        cached::find_string(state::request()?.generation, hash, bytes)
+        copy::find_string(state::request()?.generation, hash, bytes)
     }
 }

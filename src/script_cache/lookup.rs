@@ -1,15 +1,15 @@
 //! Finding the script for a name without opening its file, and checking it when that is due.
 
-use super::cached::Cached;
-use super::file::{self, digest};
-use super::freshness;
+use super::cached::{Cached, Named};
+use super::file::digest;
 use super::log::{self, Level};
 use super::state::Request;
+use super::{freshness, view};
 use crate::settings::*;
-use crate::zend::script::{environment, hooks};
+use crate::zend::script::environment;
 use crate::zend::{OwnedStr, ZStr};
 use hearth_core::clock::unix_now;
-use hearth_core::code::{Key, Script};
+use hearth_core::code::Script;
 use std::sync::atomic::Ordering::Relaxed;
 
 /// Lends the key for a name as it was written, unless it has to be resolved every time.
@@ -36,45 +36,50 @@ fn relative_key(name: &ZStr) -> Option<OwnedStr> {
 /// The script that `name` leads to, if it may be served.
 #[inline]
 pub fn by_name(request: Request, name: &ZStr) -> Option<Cached> {
-    let (key, cached) = unchecked(request, name)?;
-    check(request, name, key, cached)
+    check(request, name, unchecked(request, name)?)
 }
 
 #[inline(always)]
-pub fn unchecked(request: Request, name: &ZStr) -> Option<(&'static Key, Cached)> {
-    let (key, script) = with_key(name, |key| request.generation.find(key, request.variant()))?;
-    Some((key, Cached::new(request, script)?)).filter(|_| !environment::files_are_wrapped())
+fn find(request: Request, name: &ZStr) -> Option<Named> {
+    with_key(name, |key| Named::find(request, key)).filter(|_| !environment::files_are_wrapped())
+}
+
+/// The script that `name` led to when it was last looked at, if the symlinks on the way are the same for this request.
+#[inline(always)]
+pub fn unchecked(request: Request, name: &ZStr) -> Option<Named> {
+    find(request, name).filter(|named| view::holds(named.route))
 }
 
 #[inline(always)]
-pub fn check(request: Request, name: &ZStr, key: &Key, cached: Cached) -> Option<Cached> {
-    let holds = match freshness::is_due(request, key) {
-        true => freshness::is_fresh(request, name, key, cached),
-        false => !REVALIDATE_PATH.is_on() || freshness::resolves_to(name, cached),
+pub fn check(request: Request, name: &ZStr, named: Named) -> Option<Cached> {
+    let holds = match freshness::is_due(request, named.key) {
+        true => freshness::is_fresh(request, name, named),
+        false => !REVALIDATE_PATH.is_on() || freshness::resolves_to(name, named),
     };
-    holds.then(|| allowed(cached))?
+    holds.then(|| allowed(named.cached))?
 }
 
 /// Whether `name` may still be taken to mean this script's file, whatever has become of its text.
 #[inline]
-pub fn leads_to(request: Request, name: &ZStr, key: &Key, cached: Cached) -> bool {
-    !(REVALIDATE_PATH.is_on() || freshness::is_due(request, key)) || freshness::resolves_to(name, cached)
+pub fn leads_to(request: Request, name: &ZStr, named: Named) -> bool {
+    // For an absolute name the route has settled that, even if the file is gone by now.
+    name.bytes().starts_with(b"/")
+        || !(REVALIDATE_PATH.is_on() || freshness::is_due(request, named.key))
+        || freshness::resolves_to(name, named)
 }
 
-fn unchanged(cached: Cached) -> Option<Cached> {
-    file::is_unchanged(cached.script, cached.path()).then_some(cached)
-}
-
-/// The script that the request asked for. With validation on, its file and its symlinks are checked every time.
+/// The script that the request asked for. With validation on, it is checked every time. With validation off, the
+/// request runs in the release that its name led to when it was cached.
 pub fn entry_script(request: Request, name: &ZStr) -> Option<Cached> {
-    if !freshness::validates() || !name.bytes().starts_with(b"/") {
-        return by_name(request, name);
+    let named = find(request, name)?;
+    if !freshness::validates() && !REVALIDATE_PATH.is_on() {
+        view::adopt(named.route);
     }
-    let at = |path: &ZStr| unchecked(request, path).filter(|(_, cached)| cached.path().bytes() == path.bytes());
-    at(name).and_then(|(_, cached)| allowed(unchanged(cached)?)).or_else(|| {
-        freshness::forget_moved_symlinks(name);
-        hooks::resolve_uncached(name)?.spend(|path| allowed(unchanged(at(path)?.1)?))
-    })
+    view::holds(named.route).then_some(())?;
+    match freshness::validates() && name.bytes().starts_with(b"/") {
+        true => freshness::examine(name, named, None).then(|| allowed(named.cached))?,
+        false => check(request, name, named),
+    }
 }
 
 /// Makes the checks that opening the file would have made. The engine repeats one that fails, and reports it.
@@ -122,12 +127,17 @@ pub fn is_sound(cached: Cached) -> bool {
 
 /// Lets `name` find `script` from now on. That is only a shortcut, so it is dropped when there is no room.
 pub fn remember_name(request: Request, name: &ZStr, script: &Script) {
-    let (generation, variant) = (request.generation, request.variant());
-    if REVALIDATE_PATH.is_on() || !generation.has_room_for_a_key() || !generation.path_of(script).starts_with(b"/") {
+    let (generation, variant, path) = (request.generation, request.variant(), request.generation.path_of(script));
+    if REVALIDATE_PATH.is_on() || !generation.has_room_for_a_key() || name.bytes() == path {
         return;
     }
     with_key(name, |key| {
-        let is_known = generation.find(key, variant).is_some_and(|(_, known)| std::ptr::eq(known, script));
-        (!is_known).then(|| generation.writer()?.alias(key, variant, script, unix_now()).ok())?
+        view::with_destination(name.bytes(), |to| {
+            let known = generation.find(key, variant);
+            let is_known = known.is_some_and(|known| std::ptr::eq(known.script, script) && known.route == to.route);
+            // A request that is still in the last release must not lead the others back there.
+            let is_wanted = !is_known && to.file() == Some(path) && view::is_live(&to.route);
+            is_wanted.then(|| generation.writer()?.alias(key, variant, script, &to.route, unix_now()).ok())
+        })
     });
 }

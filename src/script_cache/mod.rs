@@ -6,9 +6,11 @@
 //!            open -> lookup by real path -> store: compile, optimize, copy, publish    -> load
 //! ```
 //!
-//! Raw engine structures are touched in `copy`, `cached` and `inheritance` alone.
+//! Names are followed in the request's `view` of the file system.
+//! Raw engine structures are touched in `copy`, `cached`, `linkage` and `inheritance` alone.
 
 mod cached;
+mod candidate;
 mod control;
 mod copy;
 mod exclusions;
@@ -17,14 +19,19 @@ mod filters;
 mod freshness;
 mod include;
 mod inheritance;
+mod linkage;
 mod log;
 mod lookup;
+mod open;
+mod request;
 mod startup;
 mod state;
 mod store;
+mod view;
 
 pub use control::{Listed, compile, drop_all, drop_named, invalidate, is_cached, is_served, list, names_of, reset};
 pub use exclusions::blacklist;
 pub use freshness::validates;
-pub use startup::{Role, choose_role, role, start, stop};
-pub use state::{after_fork, before_fork, begin_request, end_request, is_active, space, with_current};
+pub use request::{begin_request, end_request};
+pub use startup::{Role, choose_role, role, start, stop, take_hooks};
+pub use state::{after_fork, before_fork, is_active, space, with_current};

@@ -1,8 +1,8 @@
 //! Deciding who caches scripts, and creating the space from the settings.
 
-use super::{exclusions, filters, freshness, include::ScriptHooks, inheritance, state};
+use super::{exclusions, filters, freshness, include::ScriptHooks, inheritance, open, state};
 use crate::settings::*;
-use crate::zend::script::{hooks, slots};
+use crate::zend::script::{environment, hooks, slots};
 use crate::zend::{LocalCell, error, module, request};
 use hearth_core::clock::unix_now;
 use hearth_core::code::{CodeSpace, Config};
@@ -53,41 +53,71 @@ fn is_command_line() -> bool {
     matches!(request::sapi_name(), b"cli" | b"phpdbg")
 }
 
+fn is_wanted() -> bool {
+    matches!(role(), Role::Alone | Role::TakenOver)
+        && OPCACHE_ENABLE.is_on()
+        && (!is_command_line() || OPCACHE_ENABLE_CLI.is_on())
+}
+
+/// For when the modules have started. The hooks pass everything on until [`start`] has made the cache.
+pub fn take_hooks() {
+    if is_wanted() {
+        hooks::take_includes::<ScriptHooks>();
+    }
+}
+
+/// The number of keys that `opcache.max_accelerated_files` stands for: what PHP's manual promises, or a power of two.
+fn keys_for(files: usize) -> usize {
+    const PROMISED: [usize; 13] =
+        [223, 463, 983, 1979, 3907, 7963, 16229, 32531, 65407, 130987, 262237, 524521, 1048793];
+    PROMISED.into_iter().find(|&keys| keys >= files).unwrap_or(0).max(files.next_power_of_two())
+}
+
+/// Further generations cost only address space, unless the system rations that.
+fn spare_addresses() -> usize {
+    match std::fs::read("/proc/sys/vm/overcommit_memory") {
+        Ok(mode) if mode.starts_with(b"2") => 0,
+        _ => environment::address_limit().map_or(usize::MAX, |limit| limit / 16),
+    }
+}
+
 /// For the end of start-up.
 pub fn start() {
-    let is_wanted = matches!(role(), Role::Alone | Role::TakenOver)
-        && OPCACHE_ENABLE.is_on()
-        && (!is_command_line() || OPCACHE_ENABLE_CLI.is_on());
-    if !is_wanted || MEMORY_CONSUMPTION.is_unreadable() {
+    if !is_wanted() {
         return;
     }
     warn_of_missing_features();
     let size = MEMORY_CONSUMPTION.size().max(LEAST_MEMORY);
     if MEMORY_CONSUMPTION.size() < size {
         error::warn_at_startup("opcache.memory_consumption must be at least 8 (megabytes). Using \"8\"");
+        MEMORY_CONSUMPTION.put_in_force(size as i64);
     }
-    let strings = INTERNED_STRINGS_BUFFER.or(&SHM_STRINGS_BUFFER);
+    let (strings, are_sized) =
+        (&INTERNED_STRINGS_BUFFER, INTERNED_STRINGS_BUFFER.is_set() || SHM_STRINGS_BUFFER.is_set());
     let most_strings = (size / 4 * 3).min(2 << 30);
     // The default shrinks without a word, to fit a small cache.
-    let strings_size = strings.size().min(if strings.is_set() { most_strings } else { size / 4 });
-    if strings.is_set() && strings_size < strings.size() {
-        let (name, megabytes) = (strings.name(), strings_size >> 20);
+    let strings_size = strings.size().min(if are_sized { most_strings } else { size / 4 });
+    if are_sized && strings_size < strings.size() {
+        let (name, megabytes) =
+            (if strings.is_set() { strings } else { &SHM_STRINGS_BUFFER }.name(), strings_size >> 20);
         error::warn_at_startup(format_args!(
             "{name} leaves too little of opcache.memory_consumption for code. Using \"{megabytes}\""
         ));
     }
-    // A hint is no limit, so it can only raise the default.
-    let hinted_keys = if MAX_ACCELERATED_FILES.is_set() { 0 } else { 2 * NUM_FILES_HINT.size() };
+    if strings_size < strings.size() {
+        strings.put_in_force(strings_size as i64);
+    }
     let config = Config {
         size,
         strings_size,
         // Every file has a key for its path, and many have more for the names that they are included by.
-        max_keys: MAX_ACCELERATED_FILES.size().max(hinted_keys).next_power_of_two(),
+        max_keys: keys_for(MAX_ACCELERATED_FILES.size()),
         idle_seconds: if TTL.is_on() { TTL.number() as u32 } else { IDLE_SECONDS },
         max_waste: MAX_WASTED_PERCENTAGE.number() as f64 / 100.0,
         workers: MAX_WORKERS.size(),
         protect: PROTECT_MEMORY.is_on(),
         huge_pages: HUGE_PAGES.is_on() && hearth_core::allows_huge_pages(),
+        spare_addresses: spare_addresses(),
     };
     match CodeSpace::create(config, unix_now()) {
         Ok(space) => {
@@ -98,6 +128,7 @@ pub fn start() {
         }
         Err(cause) => {
             let size = MEMORY_CONSUMPTION.text();
+            OPCACHE_ENABLE.put_in_force(0);
             return error::warn_at_startup(format_args!(
                 "opcache.memory_consumption={} cannot be used: {cause}. PHP runs on without the script cache",
                 size.escape_ascii()
@@ -108,7 +139,8 @@ pub fn start() {
     filters::load();
     freshness::start(WATCH_FILES.is_on() && !is_command_line());
     slots::reserve();
-    hooks::install::<ScriptHooks>();
+    hooks::take_strings::<ScriptHooks>();
+    open::wrap_file_functions(state::is_active);
     inheritance::install();
 }
 
@@ -126,6 +158,8 @@ fn warn_of_missing_features() {
             "the script cache runs without {}. Remove the setting, or load OPcache and set hearth.script_cache=off",
             missing.join(" or ")
         ));
+        [&JIT_BUFFER_SIZE, &FILE_CACHE_ONLY].iter().for_each(|setting| setting.put_in_force(0));
+        [&PRELOAD, &FILE_CACHE].iter().for_each(|setting| setting.put_default_in_force());
     }
 }
 

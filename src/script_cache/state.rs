@@ -13,8 +13,14 @@ use std::os::unix::fs::MetadataExt;
 #[derive(Clone, Copy)]
 pub struct Request {
     pub generation: Generation<'static>,
+    /// Whether it has reset the cache itself, after which it checks every file.
+    pub has_reset: bool,
     pool: u64,
 }
+
+/// What the web server can change for a worker that has served requests already: its user, its number of functions,
+/// and some settings.
+type Who = (u32, u32, [i64; 4]);
 
 struct Process {
     tenant: Option<Tenant<'static>>,
@@ -22,8 +28,8 @@ struct Process {
     /// The modules at the end of start-up, and whether this process has been found to have no others.
     modules: u32,
     is_compatible: Option<bool>,
-    /// Its user and its number of functions, and a digest of those and all else that sets its pool apart.
-    pool: Option<((u32, u32), u64)>,
+    /// A digest of this and of all else that sets its pool apart.
+    pool: Option<(Who, u64)>,
     generation: u64,
 }
 
@@ -70,7 +76,7 @@ pub(super) fn count(what: Count) {
 
 /// Runs `body`, which must not call the engine, on the generation that new requests get.
 pub fn with_current<T>(body: impl FnOnce(Generation<'_>) -> T) -> Option<T> {
-    with_tenant(|tenant| tenant.with_current(body))
+    with_tenant(|tenant| tenant.with_current(body))?
 }
 
 /// The running request, if it has a generation. Code from that stays valid even if caching is switched off.
@@ -89,18 +95,22 @@ pub fn is_active() -> bool {
     active().is_some()
 }
 
+pub(super) fn note_reset() {
+    REQUEST.set(request().map(|request| Request { has_reset: true, ..request }));
+}
+
+/// Whether `dl()` has added functions, which the compiler would take to be there for every request.
+pub(super) fn has_loaded_a_module() -> bool {
+    with_process(|process| Some(module::count() != process.modules)) != Some(false)
+}
+
 impl Request {
     /// What a script must have been compiled under to be served now.
     #[inline]
     pub fn variant(self) -> u64 {
         let encodings = if environment::converts_encodings() { encodings() } else { 0 };
-        self.pool ^ environment::compiler_state() ^ encodings ^ u64::from(optimization_level() == 0) << 31
+        self.pool ^ environment::compiler_state() ^ encodings ^ u64::from(!OPTIMIZATION_LEVEL.is_on()) << 31
     }
-}
-
-#[inline]
-pub(super) fn optimization_level() -> i64 {
-    if OPTIMIZATION_LEVEL.or(&OPTIMIZATION).is_on() { OPTIMIZATION_LEVEL.number() } else { 0 }
 }
 
 #[cold]
@@ -116,14 +126,13 @@ fn encodings() -> u64 {
 }
 
 /// Who this worker is and which functions it has, since the optimizer folds `function_exists()` and the like.
-fn pool(who: (u32, u32)) -> u64 {
+fn pool(who: Who) -> u64 {
     let root = std::fs::metadata("/").ok().map(|root| (root.dev(), root.ino()));
     let disabled = [c"disable_functions", c"disable_classes"].map(|name| ini::with_value(name, |value| digest(value)));
-    let settings = [&OPTIMIZATION_LEVEL, &SAVE_COMMENTS, &RECORD_WARNINGS, &USE_CWD].map(|setting| setting.number());
-    digest((who, root, disabled, settings))
+    digest((who, root, disabled))
 }
 
-pub fn begin_request() {
+pub(super) fn enter() {
     let Some(space) = space() else { return };
     REQUEST.set(with_process(|process| {
         if !*process.is_compatible.get_or_insert_with(|| is_compatible(process.modules)) {
@@ -131,16 +140,16 @@ pub fn begin_request() {
         }
         // Without a seat the request runs uncached.
         process.tenant = process.tenant.take().or_else(|| space.join());
-        let generation = process.tenant.as_ref()?.enter();
+        let generation = process.tenant.as_ref()?.enter(unix_now())?;
         if ![0, generation.number].contains(&std::mem::replace(&mut process.generation, generation.number)) {
             slots::forget();
-            environment::clear_realpath_cache();
         }
-        // The web server can disable functions for a worker that has served requests already.
-        let who = (environment::user(), environment::permanent_functions());
+        let settings =
+            [&OPTIMIZATION_LEVEL, &SAVE_COMMENTS, &RECORD_WARNINGS, &USE_CWD].map(|setting| setting.number());
+        let who = (environment::user(), environment::permanent_functions(), settings);
         let known = process.pool.filter(|&(known, _)| known == who && !VALIDATE_ROOT.is_on());
         let &mut (_, pool) = process.pool.insert(known.unwrap_or_else(|| (who, pool(who))));
-        Some(Request { generation, pool })
+        Some(Request { generation, has_reset: false, pool })
     }));
 }
 
@@ -156,10 +165,8 @@ fn is_compatible(modules: u32) -> bool {
     is_compatible
 }
 
-/// The engine must have dropped every function, class and string by now.
-pub fn end_request() {
+pub(super) fn leave() {
     if REQUEST.replace(None).is_some() {
-        super::include::forget_pending();
         slots::end_request();
         with_tenant(|tenant| tenant.leave(unix_now()));
     }

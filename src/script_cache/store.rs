@@ -1,85 +1,27 @@
 //! A miss: compiling a file, and copying it into the space unless something speaks against that.
 
-use super::cached::Cached;
+use super::cached::{self, Cached};
+use super::candidate::{Candidate, IfChanged};
 use super::copy::{self, Failure};
-use super::file::{self, Version, digest};
+use super::file::{self, digest};
 use super::log::{self, Level};
 use super::state::{self, Request};
-use super::{exclusions, freshness, include, lookup};
+use super::{freshness, lookup};
 use crate::settings::*;
-use crate::zend::script::{CompileOptions, FileHandle, LocalUnit, OpArray, Unit, Warnings, hooks};
-use crate::zend::{ZStr, bailout};
+use crate::zend::bailout;
+use crate::zend::call::check_exception;
+use crate::zend::script::{FileHandle, OpArray, Unit, Warnings};
 use hearth_core::clock::unix_now;
 use hearth_core::code::{Claim, Count, Description, Full, Generation, NewScript, Script};
+use std::sync::atomic::Ordering::Relaxed;
 
 /// A script that does not fit while this much is free is passed over, and smaller ones are still taken.
 const USEFUL_ROOM: usize = 256 << 10;
 
-/// An open file that could be cached.
-#[derive(Clone, Copy)]
-pub struct Candidate<'h> {
-    handle: &'h FileHandle,
-    path: &'h ZStr,
-    version: Version,
-    variant: u64,
-}
-
-impl<'h> Candidate<'h> {
-    pub fn new(request: Request, handle: &'h FileHandle) -> Option<Self> {
-        let path = handle.path()?;
-        let version = Version::of(handle.source()?, path)?;
-        // Phar's own hook reads such a file's manifest, and may compile another file in its place.
-        let may_be_archive = |name: &ZStr| name.bytes().windows(5).any(|part| part == b".phar");
-        let is_eligible = !version.is_plain_file
-            || (path.bytes().starts_with(b"/") && !may_be_archive(path) && !handle.name().is_some_and(may_be_archive));
-        is_eligible.then_some(Self { handle, path, version, variant: request.variant() })
-    }
-
-    /// Its script in `generation`. One that is out of date is invalidated, if the file may be checked.
-    pub fn find<'s>(self, generation: Generation<'s>, validate: bool) -> Option<&'s Script> {
-        let (key, script) = generation.find(self.path.bytes(), self.variant)?;
-        // The path may be a key of another file, from when it was a symlink.
-        (generation.path_of(script) == self.path.bytes()).then_some(())?;
-        if validate && !self.version.matches(script, self.path) {
-            script.invalidate();
-            return None;
-        }
-        if validate {
-            key.checked.store(unix_now(), std::sync::atomic::Ordering::Relaxed);
-        }
-        Some(script)
-    }
-
-    pub fn is_excluded(self) -> bool {
-        let is_excluded = exclusions::excludes(self.path.bytes(), self.version.size);
-        if is_excluded {
-            state::count(Count::Excluded);
-        }
-        is_excluded
-    }
-
-    /// It may still be being written.
-    pub fn is_too_new(self) -> bool {
-        let protection = FILE_UPDATE_PROTECTION.or(&APC_FILE_UPDATE_PROTECTION).number();
-        protection > 0 && self.version.description.modified > i64::from(unix_now()) - protection
-    }
-
-    pub fn compile(self) -> Option<LocalUnit> {
-        let options = CompileOptions {
-            optimization_level: state::optimization_level(),
-            debug_level: OPT_DEBUG_LEVEL.number(),
-            record_warnings: RECORD_WARNINGS.is_on(),
-        };
-        LocalUnit::compile(self.handle, self.path, &options)
-    }
-
+impl Candidate<'_> {
     /// Stores it in the current generation, unless that has it. It does not call the engine.
     pub fn store_for_later(self, unit: &Unit) {
-        state::with_current(|current| {
-            if self.find(current, true).is_none() {
-                self.store(current, unit);
-            }
-        });
+        state::with_current(|current| _ = self.store(current, unit));
     }
 
     /// It does not call the engine.
@@ -92,7 +34,7 @@ impl<'h> Candidate<'h> {
             |code| NewScript { path, variant: self.variant, code, stamp: version.stamp, description, source, now };
 
         let mut writer = generation.fullness().is_none().then(|| generation.writer())??;
-        if let Some(theirs) = self.find(generation, true) {
+        if let Some(theirs) = self.find(generation, IfChanged::Invalidate) {
             return Some(theirs);
         }
         let warnings = if RECORD_WARNINGS.is_on() { unit.warnings } else { Warnings::NONE };
@@ -121,6 +63,10 @@ impl<'h> Candidate<'h> {
                 // An invalidation between the open and now found nothing to invalidate.
                 if version.is_plain_file && !file::is_unchanged(script, self.path) {
                     script.invalidate();
+                } else if !version.is_plain_file {
+                    // The members of the archive that this one has replaced.
+                    let others = generation.find_all(path);
+                    others.filter(|other| other.stamp.load(Relaxed) != version.stamp).for_each(Script::invalidate);
                 }
                 return Some(script);
             }
@@ -152,10 +98,9 @@ pub fn report_full(generation: Generation, full: Full) {
     }
 }
 
-/// Whether the current generation would take a script, after replacing it if it is full and that is worthwhile.
-fn has_room() -> bool {
-    state::with_current(|current| current.fullness().is_none_or(|full| current.make_room(full, unix_now())))
-        == Some(true)
+/// Whether the request's generation takes more code. If not, it is replaced for later requests if that is worthwhile.
+pub fn has_room(request: Request) -> bool {
+    request.generation.fullness().inspect(|&full| _ = request.generation.make_room(full, unix_now())).is_none()
 }
 
 /// `None` leaves the file to other workers, who are not waited for.
@@ -168,36 +113,56 @@ fn claim(candidate: Candidate) -> Option<Claim> {
     }
 }
 
-/// Compiles a file that no name led to.
-#[inline(never)]
+/// Compiles an open file that no name led to, unless its path leads to a script.
 pub fn compile(request: Request, handle: &FileHandle) -> Option<OpArray> {
-    handle.name().filter(|_| !handle.is_open()).inspect(|name| freshness::forget_moved_symlinks(name));
-    handle.open().then_some(())?;
-    let Some(candidate) = Candidate::new(request, handle).filter(|candidate| !candidate.is_excluded()) else {
-        return hooks::compile_uncached(handle);
+    let Some(usual) = Candidate::new(request, handle).filter(|candidate| !candidate.is_excluded()) else {
+        return handle.compile_plainly();
     };
-    let remember_name = |script| handle.name().inspect(|name| lookup::remember_name(request, name, script));
     // A name that APC's rules leave uncanonicalized is checked even when others are not.
     let is_relative = handle.name().is_some_and(|name| !name.bytes().starts_with(b"/"));
-    let validate = freshness::validates() || !request.generation.is_current() || (is_relative && !CANONICALIZE.is_on());
-    let known = candidate.find(request.generation, validate);
-    if let Some(cached) =
-        known.and_then(|script| Cached::new(request, script)).filter(|&cached| lookup::is_sound(cached))
-    {
-        remember_name(cached.script);
-        return Some(include::serve(request, cached));
+    let mut if_changed = match freshness::validates() || (is_relative && !CANONICALIZE.is_on()) {
+        true => IfChanged::Invalidate,
+        false if request.has_reset => IfChanged::PassOver,
+        false => IfChanged::Serve,
+    };
+    for variant in cached::alternatives(usual.variant) {
+        let candidate = Candidate { variant, ..usual };
+        let Some(script) = candidate.find(request.generation, if_changed) else {
+            return miss(request, candidate, variant == usual.variant);
+        };
+        match Cached::new(request, script) {
+            Some(cached) if !lookup::is_sound(cached) => return miss(request, candidate, variant == usual.variant),
+            Some(cached) if cached.halts_the_compiler() && candidate.is_named_like_an_archive() => break,
+            Some(cached) if cached.fits() => {
+                handle
+                    .name()
+                    .filter(|_| variant == usual.variant)
+                    .inspect(|name| lookup::remember_name(request, name, script));
+                return Some(cached.serve(request));
+            }
+            Some(_) => if_changed = IfChanged::Invalidate,
+            None => break,
+        }
     }
     state::count(Count::Misses);
+    handle.compile_plainly()
+}
 
-    let has_own_room = request.generation.fullness().is_none();
-    let is_wanted = match known.filter(|script| script.is_valid()) {
-        Some(_) => false,
-        None => !candidate.is_too_new() && (has_own_room || has_room()),
-    };
-    let Some(claim) = is_wanted.then(|| claim(candidate)).flatten() else { return hooks::compile_uncached(handle) };
+fn miss(request: Request, candidate: Candidate, is_usual: bool) -> Option<OpArray> {
+    state::count(Count::Misses);
+    let has_own_room = has_room(request);
+    let is_wanted = (has_own_room || !request.generation.is_current())
+        && !candidate.is_too_new()
+        && !state::has_loaded_a_module()
+        && !candidate.may_be_archive();
+    let Some(claim) = is_wanted.then(|| claim(candidate)).flatten() else { return candidate.handle.compile_plainly() };
     let compiled = bailout::catch(|| {
         let unit = candidate.compile()?;
-        let script = candidate.store(request.generation, &unit);
+        if check_exception().is_err() {
+            return Some((unit, None));
+        }
+        // What a request sees after its own reset is not for the others of its generation.
+        let script = (!request.has_reset).then(|| candidate.store(request.generation, &unit)).flatten();
         if !request.generation.is_current() {
             candidate.store_for_later(&unit);
         }
@@ -206,13 +171,16 @@ pub fn compile(request: Request, handle: &FileHandle) -> Option<OpArray> {
     state::with_tenant(|tenant| tenant.release(claim));
 
     let (unit, script) = compiled.unwrap_or_else(|bailout| bailout.resume())?;
-    unit.raise_delayed();
-    Some(match script.and_then(|script| Cached::new(request, script)) {
+    let cached = script.and_then(|script| Cached::new(request, script));
+    if let (Some(cached), Some(name), true) = (cached, candidate.handle.name(), is_usual) {
+        lookup::remember_name(request, name, cached.script);
+    }
+    // Another worker may have stored its own unit first.
+    match cached.filter(|cached| cached.fits() && (unit.warnings.count == 0 || RECORD_WARNINGS.is_on())) {
         Some(cached) => {
             unit.destroy();
-            remember_name(cached.script);
-            cached.load(request, false, DUPS_FIX.is_on())
+            Some(cached.load(request))
         }
-        None => unit.load(DUPS_FIX.is_on()),
-    })
+        None => Some(unit.load(DUPS_FIX.is_on())),
+    }
 }

@@ -124,11 +124,6 @@ impl Setting {
         if self.is_set() || !other.is_set() { self } else { other }
     }
 
-    /// Never: a value that cannot be read gives way to the default.
-    pub fn is_unreadable(&self) -> bool {
-        false
-    }
-
     /// What the user gave it, whether or not that is in force.
     pub(super) fn given(&self) -> Option<i64> {
         self.passing.get().or(self.lasting.get())

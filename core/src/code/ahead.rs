@@ -1,19 +1,17 @@
 //! Loading a script waits mostly for memory, and requests include their files in much the same order. So each script
 //! notes where the one after it lay the last time, and a hit starts fetching those cache lines.
 //!
+//! A note is a list of addresses, in units from the start of the generation, of which the first names the script.
 //! The notes are hints: workers overwrite each other's freely, and a wrong one costs only a useless fetch.
 
-use super::catalog::Script;
 use super::generation::Generation;
+use super::layout::Script;
 use std::ptr;
-use std::sync::atomic::{AtomicU32, Ordering::Relaxed};
+use std::sync::atomic::Ordering::Relaxed;
 
 const LINE: usize = 64;
 /// The largest that a processor scales an index by for free. It reaches the first 32 GB of a generation.
 const UNIT: usize = 8;
-
-/// Addresses, in units from the start of the generation. The first names the script.
-pub type Ahead = [AtomicU32; 28];
 
 /// The cache lines that a value lies on.
 pub fn lines_of<T: ?Sized>(value: &T) -> impl Iterator<Item = usize> + use<T> {
@@ -26,6 +24,14 @@ impl Generation<'_> {
     fn line_at(self, address: usize) -> Option<u32> {
         let offset = address.wrapping_sub(self.address(0, 0).addr());
         (offset < self.space.plan.end).then_some((offset / LINE * (LINE / UNIT)) as u32)
+    }
+
+    /// The cache lines that finding a script by its path reads.
+    fn lines_to(self, script: &Script) -> impl Iterator<Item = usize> {
+        self.key_of(script).into_iter().flat_map(move |key| {
+            let name = self.name_of(key);
+            lines_of(self.bucket(name).1).chain(lines_of(&key.next)).chain(lines_of(name))
+        })
     }
 
     /// Notes that `script` came after `previous`. `code` gives the addresses that loading it reads.

@@ -6,21 +6,31 @@
 //!
 //! Within a generation everything is append-only and is published by one store, so a writer that dies leaves nothing
 //! to repair and readers need no lock.
+//!
+//! Imports point one way: `layout` <- `space` <- `generation` <- `catalog`, `writer` <- `waste`, `ahead`
+//! <- `publish`, `renewal` <- `tenant`. `watch` stands alone, over `shelf`.
 
 mod ahead;
 mod catalog;
 mod generation;
+mod layout;
+mod publish;
 mod renewal;
+mod shelf;
 mod space;
 mod tenant;
+mod waste;
 mod watch;
 mod writer;
 
 pub use ahead::lines_of;
-pub use catalog::{Description, Key, NewScript, Script};
-pub use generation::{Generation, Usage};
+pub use catalog::Found;
+pub use generation::Generation;
+pub use layout::{Config, Description, Full, Key, Script};
+pub use publish::NewScript;
 pub use renewal::Cause;
-pub use space::{CodeSpace, Config, Count};
+pub use space::{CodeSpace, Count};
 pub use tenant::{Claim, Tenant};
+pub use waste::Usage;
 pub use watch::{Epoch, Watcher};
-pub use writer::{Full, Writer};
+pub use writer::Writer;

@@ -1,21 +1,17 @@
-//! Opening the next generation, deciding when a full one is worth replacing, and giving old ones back.
+//! Opening the next generation, and giving old ones back.
 //!
-//! The code of a past release is never invalidated, merely never asked for again, so nothing tells it from code that is
-//! still wanted. Each script therefore gets the benefit of the doubt once: a full generation is replaced if enough of
-//! it has not been dropped and loaded again before. A working set that is simply too large soon consists of reloaded
-//! scripts only, and the generation stays.
+//! A reset that finds every place held starts a new era within the current generation instead. Where address space is
+//! so scarce that there is one place, a full generation is closed: new requests run uncached until its last has ended.
 
-use super::catalog::Script;
 use super::generation::Generation;
-use super::space::{CodeSpace, HISTORY_WORDS, PLACES};
-use super::writer::{Full, WriteLock};
+use super::layout::{Full, PLACES};
+use super::space::CodeSpace;
+use super::writer::WriteLock;
 use crate::fault;
-use std::sync::atomic::{AtomicU64, Ordering::*};
+use std::sync::atomic::Ordering::*;
 
-/// Idle scripts are worth a renewal once they are this share of the code.
-const IDLE_SHARE: f64 = 0.25;
-/// The history is emptied before one lookup in thirty becomes a false match.
-const MOST_REMEMBERED: u32 = 100_000;
+/// The only place is not closed while it has a request that is older than this, and so may go on for long.
+const BRIEF_SECONDS: u32 = 2;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Cause {
@@ -25,24 +21,6 @@ pub enum Cause {
 }
 
 impl CodeSpace {
-    fn history_bits(&self, fingerprint: u64) -> [(&AtomicU64, u64); 2] {
-        [fingerprint, fingerprint >> 32]
-            .map(|hash| (&self.header().history[(hash >> 6) as usize % HISTORY_WORDS], 1 << (hash & 63)))
-    }
-
-    pub(super) fn remembers(&self, fingerprint: u64) -> bool {
-        self.history_bits(fingerprint).iter().all(|(word, bit)| word.load(Relaxed) & bit != 0)
-    }
-
-    fn remember(&self, fingerprint: u64) {
-        let header = self.header();
-        if header.remembered.fetch_add(1, Relaxed) >= MOST_REMEMBERED {
-            header.history.iter().for_each(|word| word.store(0, Relaxed));
-            header.remembered.store(0, Relaxed);
-        }
-        self.history_bits(fingerprint).iter().for_each(|(word, bit)| _ = word.fetch_or(*bit, Relaxed));
-    }
-
     pub fn renewals(&self, cause: Cause) -> u32 {
         self.header().renewals[cause as usize].load(Relaxed)
     }
@@ -53,8 +31,10 @@ impl CodeSpace {
     }
 
     pub(super) fn try_reclaim(&self) {
-        if let Some(lock) = WriteLock::try_take(self) {
-            self.reclaim(&lock);
+        match WriteLock::try_take(self) {
+            Some(lock) if self.header().current.load(SeqCst) == 0 => _ = self.open_next(&lock),
+            Some(lock) => self.reclaim(&lock),
+            None => {}
         }
     }
 
@@ -80,29 +60,59 @@ impl CodeSpace {
         }
     }
 
+    pub(super) fn with_each_locked(&self, visit: impl FnMut(Generation<'_>)) {
+        // The lock keeps them from being given back.
+        if let Some(_lock) = WriteLock::take(self) {
+            let numbers = self.header().places.iter().map(|number| number.load(Relaxed));
+            numbers.filter(|&number| number != 0).map(|number| Generation::new(self, number)).for_each(visit);
+        }
+    }
+
     /// `false` if slow requests still hold every place.
-    fn renew(&self, lock: &WriteLock, cause: Cause, now: u32) -> bool {
+    fn open_next(&self, lock: &WriteLock) -> bool {
         let header = self.header();
         self.reclaim(lock);
-        let Some(place) = header.places.iter().position(|number| number.load(Relaxed) == 0) else { return false };
-        let number = (header.current.load(Relaxed) / PLACES as u64 + 1) * PLACES as u64 + place as u64;
+        let Some(place) = (0..self.plan.places).find(|&place| header.places[place].load(Relaxed) == 0) else {
+            return false;
+        };
+        let number = (header.serial.fetch_add(1, Relaxed) + 1) * PLACES as u64 + place as u64;
         header.places[place].store(number, Release);
         fault::point();
         header.current.store(number, SeqCst);
         fault::point();
+        true
+    }
+
+    fn close_the_only_place(&self, _lock: &WriteLock, now: u32) -> bool {
+        let is_slow = |seat: usize| {
+            let desk = &self.desks()[seat];
+            desk.pins[0].load(SeqCst) != 0 && now.saturating_sub(desk.since.load(Relaxed)) > BRIEF_SECONDS
+        };
+        let may_close = self.plan.places == 1
+            && self.header().stranded.load(SeqCst) == 0
+            && (0..self.roster().used()).all(|seat| !is_slow(seat) || self.recover(seat));
+        if may_close {
+            self.header().current.store(0, SeqCst);
+            fault::point();
+        }
+        may_close
+    }
+
+    fn count_renewal(&self, cause: Cause, now: u32) {
+        let header = self.header();
         header.renewals[cause as usize].fetch_add(1, Relaxed);
         header.renewed.store(now, Relaxed);
         header.baseline.iter().enumerate().for_each(|(counter, base)| base.store(self.total(counter), Relaxed));
-        true
     }
 }
 
 impl Generation<'_> {
-    /// Makes every later request start afresh. Call it on the current generation.
+    /// Makes every later request start afresh, and changes nothing for a running one. Call it on the current generation.
     pub fn reset(self, now: u32) {
-        if !WriteLock::take(self.space).is_some_and(|lock| self.space.renew(&lock, Cause::Reset, now)) {
-            self.scripts().for_each(Script::invalidate);
+        if !WriteLock::take(self.space).is_some_and(|lock| self.space.open_next(&lock)) {
+            self.header().era.fetch_add(1, SeqCst);
         }
+        self.space.count_renewal(Cause::Reset, now);
     }
 
     /// Reports that something did not fit, and says whether later requests will get a new generation.
@@ -116,32 +126,19 @@ impl Generation<'_> {
             return false;
         }
         let Some(lock) = WriteLock::take(self.space).filter(|_| self.is_current()) else { return !self.is_current() };
-        // Strings that do not fit only spill into the code area, which is not worth a guess.
-        if !self.is_worth_replacing(full != Full::Strings, now) {
+        if !self.is_worth_replacing(full, now) {
             return false;
         }
-        let valid = self.scripts().filter(|script| script.is_valid());
-        valid.for_each(|script| self.space.remember(self.fingerprint(script)));
-        self.space.renew(&lock, if full == Full::Keys { Cause::Keys } else { Cause::Memory }, now)
+        let is_renewed = self.space.open_next(&lock) || self.space.close_the_only_place(&lock, now);
+        if is_renewed {
+            self.remember_scripts();
+            self.space.count_renewal(if full == Full::Keys { Cause::Keys } else { Cause::Memory }, now);
+        }
+        is_renewed
     }
 
     /// Stops further attempts to store anything here, and says whether that is news.
     pub fn mark_full(self, full: Full) -> bool {
         self.header().full.swap(full as u32 + 1, Relaxed) == 0
-    }
-
-    fn is_worth_replacing(self, guess: bool, now: u32) -> bool {
-        let (mut total, mut dead, mut idle) = (0.0, 0.0, 0.0);
-        for script in self.scripts() {
-            let size = script.size() as f64;
-            total += size;
-            if !script.is_valid() || (guess && script.reloaded.load(Relaxed) == 0) {
-                dead += size;
-            } else if now.saturating_sub(script.last_used.load(Relaxed)) > self.space.config.idle_seconds {
-                idle += size;
-            }
-        }
-        let waste = self.space.config.max_waste;
-        total > 0.0 && (dead >= total * waste || dead + idle >= total * waste.max(IDLE_SHARE))
     }
 }

@@ -1,42 +1,11 @@
-//! The mapping: its creation, and where each part lies.
-//!
-//! ```text
-//! | header | roster | desks | generation 0 | ... | generation 7 |
-//! generation: | header | key buckets | keys and records || string buckets | strings | code |
-//!                       always writable <-------------- || --------------> read-only under `protect`
-//! ```
-//!
-//! Only the generations in use have memory behind them.
+//! The mapping: its creation, and the figures that belong to no one generation.
 
-use super::generation::GenerationHeader;
-use crate::flights::Flights;
+use super::layout::{Config, Desk, Header, PLACES, Plan};
 use crate::os::huge::{HUGE_PAGE, Promoter};
-use crate::os::mutex::RobustMutex;
 use crate::os::region::{Backing, Region};
 use crate::roster::{MAX_WORKERS, Roster};
-use crate::shared_struct;
 use std::io;
-use std::sync::atomic::{AtomicU32, AtomicU64, Ordering::*};
-
-/// How many generations can be in use at once.
-pub(super) const PLACES: usize = 8;
-pub(super) const HISTORY_WORDS: usize = 1 << 14;
-
-pub struct Config {
-    /// The bytes that one generation may use, its strings and keys included.
-    pub size: usize,
-    pub strings_size: usize,
-    pub max_keys: usize,
-    /// A full generation is replaced if at least this share of it may be dead.
-    pub max_waste: f64,
-    /// Scripts unused for this long count as dead, once there are many of them.
-    pub idle_seconds: u32,
-    pub workers: usize,
-    /// Keeps code read-only outside a [`Writer`](super::Writer).
-    pub protect: bool,
-    /// Moves code and strings into huge pages as they grow.
-    pub huge_pages: bool,
-}
+use std::sync::atomic::Ordering::*;
 
 #[derive(Clone, Copy)]
 pub enum Count {
@@ -44,53 +13,6 @@ pub enum Count {
     Misses,
     /// Misses on files that the configuration excludes.
     Excluded,
-}
-
-shared_struct! {
-    /// A worker's own cache line.
-    #[repr(align(64))]
-    pub struct Desk {
-        /// The generation of its request, and one that it visits meanwhile. 0 is none.
-        pub pins: [AtomicU64; 2],
-        pub counters: [AtomicU64; 3],
-    }
-}
-
-shared_struct! {
-    pub struct Header {
-        /// The generation for new requests. A generation's number is `serial * PLACES + place`.
-        pub current: AtomicU64,
-        /// The number of the generation in each place, or 0.
-        pub places: [AtomicU64; PLACES],
-        /// A bit for each place that a process without a seat may be using.
-        pub stranded: AtomicU32,
-        pub bequests: AtomicU32,
-        pub started: AtomicU32,
-        pub renewed: AtomicU32,
-        pub renewals: [AtomicU32; 3],
-        pub baseline: [AtomicU64; 3],
-        /// The second of the last look for generations to give back.
-        pub reclaimed: AtomicU32,
-        /// How many [notices](crate::notices) have been acted on.
-        pub notices_read: AtomicU64,
-        pub flights: Flights,
-        pub write_lock: RobustMutex,
-        /// A Bloom filter of the scripts that were dropped while valid, and how many went in.
-        pub remembered: AtomicU32,
-        pub history: [AtomicU64; HISTORY_WORDS],
-    }
-}
-
-/// Offsets within a generation.
-#[derive(Clone, Copy)]
-pub(super) struct Plan {
-    pub key_buckets: usize,
-    pub records: usize,
-    pub protected: usize,
-    pub string_buckets: usize,
-    pub strings: usize,
-    pub code: usize,
-    pub end: usize,
 }
 
 pub struct CodeSpace {
@@ -109,20 +31,12 @@ impl CodeSpace {
             return Err(io::Error::other("the size is out of range"));
         }
         config.workers = config.workers.min(MAX_WORKERS);
-        let key_buckets = config.max_keys.min(config.size / 256).next_power_of_two();
-        let string_buckets = (config.strings_size / 128).next_power_of_two();
-        let records = size_of::<GenerationHeader>() + (key_buckets * 4).next_multiple_of(8);
-        let protected = (records + (config.size / 4).min(1 << 30)).next_multiple_of(HUGE_PAGE);
-        let strings = protected + (string_buckets * 4).next_multiple_of(8);
-        let code = (protected + config.strings_size).max(strings).next_multiple_of(64);
-        let end = (code + config.size - config.strings_size).next_multiple_of(HUGE_PAGE);
-        let plan = Plan { key_buckets, records, protected, string_buckets, strings, code, end };
-
+        let plan = Plan::new(&config);
         let desks = size_of::<Header>() + Roster::size(config.workers);
         let generations = (desks + config.workers * size_of::<Desk>()).next_multiple_of(HUGE_PAGE);
         // The sparse mapping would succeed at any size, and fail as SIGBUS later.
         drop(Region::reserved(config.size, &Backing::Anonymous)?);
-        let region = Region::sparse(generations + PLACES * end)?;
+        let region = Region::sparse(generations + plan.places * plan.end)?;
         let seed = || getrandom::u64().map_err(|error| io::Error::other(error.to_string()));
         let hasher = ahash::RandomState::with_seeds(seed()?, seed()?, seed()?, seed()?);
         let promoter = Promoter::new(config.huge_pages);
@@ -132,9 +46,10 @@ impl CodeSpace {
         header.write_lock.init();
         space.roster().init();
         header.started.store(now, Relaxed);
+        header.serial.store(1, Relaxed);
         header.places[0].store(PLACES as u64, Relaxed);
         header.current.store(PLACES as u64, Release);
-        (0..PLACES).for_each(|place| space.set_writable(place, false));
+        (0..plan.places).for_each(|place| space.set_writable(place, false));
         Ok(space)
     }
 
@@ -163,6 +78,21 @@ impl CodeSpace {
     /// The desk of every seat that has ever been taken.
     pub(super) fn desks(&self) -> &[Desk] {
         self.region.slice(self.desks, self.roster().used())
+    }
+
+    pub(super) fn clean(&self, seat: usize) {
+        self.header().flights.land_all(seat);
+        self.desks()[seat].pins.iter().for_each(|pin| pin.store(0, Release));
+    }
+
+    /// Frees `seat` if its owner has died.
+    pub(super) fn recover(&self, seat: usize) -> bool {
+        let seized = self.roster().seize(seat);
+        if seized {
+            self.clean(seat);
+            self.roster().vacate(seat);
+        }
+        seized
     }
 
     #[inline]

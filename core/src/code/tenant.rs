@@ -1,7 +1,8 @@
 //! One process's hold on the space: its seat, the generation of its request, and the files that it is compiling.
 
 use super::generation::Generation;
-use super::space::{CodeSpace, Count, Desk, PLACES};
+use super::layout::{Desk, PLACES};
+use super::space::{CodeSpace, Count};
 use crate::flights::{Boarding, Flight};
 use crate::roster::Bequest;
 use std::cell::Cell;
@@ -35,39 +36,28 @@ impl CodeSpace {
     fn tenant(&self, seat: usize) -> Tenant<'_> {
         Tenant { space: self, desk: &self.desks()[seat], seat, claims: Cell::new(0), thread_bound: PhantomData }
     }
-
-    fn clean(&self, seat: usize) {
-        self.header().flights.land_all(seat);
-        self.desks()[seat].pins.iter().for_each(|pin| pin.store(0, Release));
-    }
-
-    /// Frees `seat` if its owner has died.
-    pub(super) fn recover(&self, seat: usize) -> bool {
-        let seized = self.roster().seize(seat);
-        if seized {
-            self.clean(seat);
-            self.roster().vacate(seat);
-        }
-        seized
-    }
 }
 
 impl<'s> Tenant<'s> {
-    fn pin_current(&self, pin: &AtomicU64) -> Generation<'s> {
+    fn pin_current(&self, pin: &AtomicU64) -> Option<Generation<'s>> {
         let current = &self.space.header().current;
         loop {
             // Either this sees a renewal, or whoever reclaims after it sees the pin.
             let number = current.load(SeqCst);
             pin.store(number, SeqCst);
             if current.load(SeqCst) == number {
-                return Generation::new(self.space, number);
+                return (number != 0).then(|| Generation::new(self.space, number));
             }
         }
     }
 
-    /// Pins the current generation until [`Self::leave`].
-    pub fn enter(&self) -> Generation<'s> {
-        self.pin_current(&self.desk.pins[0])
+    /// Pins the current generation until [`Self::leave`]. `None` while the only place is being vacated.
+    pub fn enter(&self, now: u32) -> Option<Generation<'s>> {
+        self.desk.since.store(now, Relaxed);
+        self.pin_current(&self.desk.pins[0]).or_else(|| {
+            self.space.try_reclaim();
+            self.pin_current(&self.desk.pins[0])
+        })
     }
 
     pub fn leave(&self, now: u32) {
@@ -83,10 +73,18 @@ impl<'s> Tenant<'s> {
     }
 
     /// Runs `visit` on the current generation, which may be newer than the request's.
-    pub fn with_current<T>(&self, visit: impl FnOnce(Generation<'_>) -> T) -> T {
-        let result = visit(self.pin_current(&self.desk.pins[1]));
+    pub fn with_current<T>(&self, visit: impl FnOnce(Generation<'_>) -> T) -> Option<T> {
+        let result = self.pin_current(&self.desk.pins[1]).map(visit);
         self.desk.pins[1].store(0, Release);
         result
+    }
+
+    /// Runs `visit` on every generation that a request may be using.
+    pub fn with_each(&self, mut visit: impl FnMut(Generation<'_>)) {
+        self.with_current(&mut visit);
+        if self.space.live_generations() > 1 || self.space.header().current.load(SeqCst) == 0 {
+            self.space.with_each_locked(visit);
+        }
     }
 
     #[inline]

@@ -3,14 +3,19 @@
 //! All workers share one queue of the kernel's notifications, with a watch on every inode between the root and each
 //! script. Which one changed is not worked out: any event starts a new epoch, and a check counts only within its own.
 //! The kernel queues an event before the call that caused it returns, so a finished change is never missed.
+//!
+//! A user may have only a few queues, so this one is made by the first worker that needs it.
 
+use super::shelf::Shelf;
 use crate::os::inotify::{self, Inotify};
 use crate::os::mutex::RobustMutex;
 use crate::os::region::{Backing, Region};
 use crate::{fault, shared_struct};
+use std::cell::OnceCell;
 use std::collections::HashMap;
 use std::ffi::{CString, OsStr};
 use std::io;
+use std::os::fd::AsFd;
 use std::os::unix::ffi::OsStrExt;
 use std::path::{Component, Path, PathBuf};
 use std::sync::atomic::{AtomicU32, AtomicU64, Ordering::*};
@@ -45,7 +50,9 @@ shared_struct! {
 }
 
 pub struct Watcher {
-    queue: Inotify,
+    shelf: Shelf,
+    /// This process's hold on the queue, once it has asked for one.
+    queue: OnceCell<io::Result<Inotify>>,
     region: Region,
     most_watches: u32,
     /// Directories as they were written and as they resolve, that this process has watched in `epoch`.
@@ -62,8 +69,9 @@ impl Watcher {
     }
 
     pub fn with_limit(most_watches: u32) -> io::Result<Self> {
-        let (queue, region) = (Inotify::new()?, Region::reserved(size_of::<Header>(), &Backing::Anonymous)?);
-        let watcher = Self { queue, region, most_watches, directories: HashMap::new(), epoch: Epoch(0) };
+        let (shelf, region) = (Shelf::new()?, Region::reserved(size_of::<Header>(), &Backing::Anonymous)?);
+        let watcher =
+            Self { shelf, queue: OnceCell::new(), region, most_watches, directories: HashMap::new(), epoch: Epoch(0) };
         watcher.header().lock.init();
         watcher.header().epoch.store(1 << 32, Release);
         Ok(watcher)
@@ -74,6 +82,27 @@ impl Watcher {
         self.region.at(0)
     }
 
+    #[inline]
+    fn queue(&self) -> Option<&Inotify> {
+        self.queue.get().or_else(|| self.obtain_queue())?.as_ref().ok()
+    }
+
+    #[cold]
+    fn obtain_queue(&self) -> Option<&io::Result<Inotify>> {
+        self.header().lock.try_lock().then_some(())?;
+        let queue = self.queue.get_or_init(|| match self.shelf.get()? {
+            Some(shared) => Ok(shared.into()),
+            None => Inotify::new().and_then(|queue| self.shelf.put(queue.as_fd()).map(|()| queue)),
+        });
+        self.header().lock.unlock();
+        Some(queue)
+    }
+
+    /// Why this process has no queue, if it has asked for one.
+    pub fn failure(&self) -> Option<&io::Error> {
+        self.queue.get()?.as_ref().err()
+    }
+
     /// The epoch now, unless another worker is in the middle of ending one. It never waits.
     ///
     /// The first call for a newer `generation` drops the watches of the older ones.
@@ -81,7 +110,7 @@ impl Watcher {
     pub fn epoch(&self, generation: u64) -> Option<Epoch> {
         let header = self.header();
         // In this order: an event that has left the queue shows in `draining` until it shows in the epoch.
-        let is_settled = self.queue.is_quiet() && header.draining.load(SeqCst) == 0;
+        let is_settled = self.queue()?.is_quiet() && header.draining.load(SeqCst) == 0;
         if !is_settled || generation > header.generation.load(Relaxed) {
             self.advance(generation)?;
         }
@@ -90,17 +119,17 @@ impl Watcher {
 
     #[cold]
     fn advance(&self, generation: u64) -> Option<()> {
-        let header = self.header();
+        let (header, queue) = (self.header(), self.queue()?);
         header.lock.try_lock().then_some(())?;
         header.draining.store(1, SeqCst);
         if generation > header.generation.load(Relaxed) {
             let newest = header.newest.load(SeqCst);
-            (header.swept.load(Relaxed) + 1..=newest).for_each(|number| self.queue.unwatch(number));
+            (header.swept.load(Relaxed) + 1..=newest).for_each(|number| queue.unwatch(number));
             header.swept.store(newest, Relaxed);
             header.epoch.fetch_add(1 << 32, SeqCst);
             header.generation.store(generation, Relaxed);
         }
-        self.queue.drain();
+        queue.drain();
         fault::point();
         header.epoch.fetch_add(1, SeqCst);
         header.draining.store(0, SeqCst);
@@ -150,7 +179,7 @@ impl Watcher {
         let has_room = header.newest.load(Relaxed).saturating_sub(header.swept.load(Relaxed)) < self.most_watches;
         // A file can be a mount point too, and a symlink lies on its directory's file system.
         (has_room && inotify::is_local(&text(if kind.is_symlink() { &directory } else { &path })?)).then_some(())?;
-        header.newest.fetch_max(self.queue.watch(&text(&path)?, kind.is_dir())?, SeqCst);
+        header.newest.fetch_max(self.queue()?.watch(&text(&path)?, kind.is_dir())?, SeqCst);
         if !kind.is_symlink() {
             return Some(path);
         }

@@ -3,8 +3,9 @@
 //! Code counts as taken only at [`Writer::commit`], so a copy that fails or dies half-way costs nothing and needs no
 //! sizing pass. Strings and slots are committed one by one, because later scripts share them.
 
-use super::generation::{Generation, StringLink};
-use super::space::{CodeSpace, PLACES};
+use super::generation::Generation;
+use super::layout::{Full, PLACES, StringLink};
+use super::space::CodeSpace;
 use crate::fault;
 use crate::os::huge::HUGE_PAGE;
 use std::ptr::NonNull;
@@ -13,13 +14,6 @@ use std::time::{Duration, Instant};
 
 /// Copying the largest scripts takes a few milliseconds. A holder that takes this long has been stopped.
 const PATIENCE: Duration = Duration::from_millis(200);
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Full {
-    Memory,
-    Keys,
-    Strings,
-}
 
 pub(super) struct WriteLock<'s>(&'s CodeSpace);
 
@@ -50,6 +44,8 @@ pub struct Writer<'s> {
     /// Bytes of code allocated and not committed.
     pending: usize,
     free: usize,
+    /// Bytes of strings that this writer has interned.
+    pub(super) interned: usize,
     _lock: WriteLock<'s>,
 }
 
@@ -59,7 +55,7 @@ impl<'s> Generation<'s> {
         self.promote();
         let lock = WriteLock::take(self.space)?;
         self.space.set_writable(self.number as usize % PLACES, true);
-        Some(Writer { generation: self, pending: 0, free: self.free_bytes(), _lock: lock })
+        Some(Writer { generation: self, pending: 0, free: self.free_bytes(), interned: 0, _lock: lock })
     }
 
     /// Each time that the code has grown by a huge page: moves it, and the strings, into such pages.
@@ -131,6 +127,7 @@ impl Writer<'_> {
         }
         header.string_bytes.fetch_add(size as u64, Release);
         header.strings.fetch_add(1, Relaxed);
+        self.interned += size;
         let (link, bucket) = (generation.at::<StringLink>(offset), generation.string_bucket(hash));
         let string = generation.address(offset + size_of::<StringLink>(), len);
         fill(string);

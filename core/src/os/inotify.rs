@@ -1,9 +1,10 @@
 //! The kernel's notifications of changes to files.
 
+use super::descriptor::above_stdio;
 use std::ffi::CStr;
 use std::io;
 use std::mem::MaybeUninit;
-use std::os::fd::{AsRawFd, FromRawFd, OwnedFd};
+use std::os::fd::{AsFd, AsRawFd, BorrowedFd, FromRawFd, OwnedFd};
 
 /// Local file systems, on which every change passes through this kernel: ext2 to ext4, XFS, Btrfs, tmpfs, F2FS, ZFS,
 /// OverlayFS, bcachefs, SquashFS and EROFS.
@@ -29,8 +30,20 @@ pub fn is_local(path: &CStr) -> bool {
     }
 }
 
-/// One queue of events, shared with every forked child.
+/// One queue of events, which processes can share.
 pub struct Inotify(OwnedFd);
+
+impl From<OwnedFd> for Inotify {
+    fn from(descriptor: OwnedFd) -> Self {
+        Self(descriptor)
+    }
+}
+
+impl AsFd for Inotify {
+    fn as_fd(&self) -> BorrowedFd<'_> {
+        self.0.as_fd()
+    }
+}
 
 impl Inotify {
     pub fn new() -> io::Result<Self> {
@@ -38,7 +51,7 @@ impl Inotify {
         match unsafe { libc::inotify_init1(libc::IN_NONBLOCK | libc::IN_CLOEXEC) } {
             -1 => Err(io::Error::last_os_error()),
             // SAFETY: as above.
-            descriptor => Ok(Self(unsafe { OwnedFd::from_raw_fd(descriptor) })),
+            descriptor => above_stdio(unsafe { OwnedFd::from_raw_fd(descriptor) }).map(Self),
         }
     }
 

@@ -14,7 +14,9 @@ mod expression;
 mod function;
 mod value;
 
-use super::inheritance::Linkage;
+pub use value::find_string;
+
+use super::linkage::Linkage;
 use crate::zend::script::{Unit, Warnings, slots};
 use crate::zend::{ZArray, sys};
 use hearth_core::code::{Full, Writer};
@@ -49,7 +51,6 @@ struct Copier<'w, 's> {
     /// Fields that point to what another step copies, perhaps later.
     references: Vec<*mut *mut u8>,
     keep_comments: bool,
-    auto_globals: u8,
     strings_are_full: bool,
 }
 
@@ -65,13 +66,12 @@ pub fn unit(writer: &mut Writer, original: &Unit, keep_comments: bool) -> Result
         copier.table(&raw mut (*script).class_table, |copier, value| copier.class(&raw mut (*value).value.ce))?;
         copier.main_code(&raw mut (*script).main_op_array)?;
         copier.each(&raw mut (*unit).bindings, (*unit).binding_count as usize, |copier, binding| {
-            (0..3).try_for_each(|name| copier.string(&raw mut (*binding).names[name]))
+            (0..2).try_for_each(|name| copier.string(&raw mut (*binding).names[name]))
         })?;
         copier
             .table(&raw mut (*script).function_table, |copier, value| copier.function(&raw mut (*value).value.func))?;
         copier.warnings(&raw mut (*unit).warnings)?;
         copier.resolve_references()?;
-        (*unit).auto_globals = copier.auto_globals;
         (*unit).checksum = checksum(unit, copier.writer.pending());
         Ok(Copy { code: NonNull::new_unchecked(unit.cast()), strings_are_full: copier.strings_are_full })
     }
@@ -92,7 +92,6 @@ pub unsafe fn linkage(writer: &mut Writer, original: &Linkage, keep_comments: bo
             copier.string(&raw mut (*dependency).name)
         })?;
         copier.class(&raw mut (*linkage).linked)?;
-        copier.warnings(&raw mut (*linkage).warnings)?;
         copier.resolve_references()?;
         Ok(linkage)
     }
@@ -122,7 +121,7 @@ pub unsafe fn checksum(unit: *const Unit, size: usize) -> u64 {
 impl<'w, 's> Copier<'w, 's> {
     fn new(writer: &'w mut Writer<'s>, keep_comments: bool) -> Self {
         let (copies, references) = Default::default();
-        Self { writer, copies, references, keep_comments, auto_globals: 0, strings_are_full: false }
+        Self { writer, copies, references, keep_comments, strings_are_full: false }
     }
 
     fn is_shared<T>(&self, pointer: *const T) -> bool {

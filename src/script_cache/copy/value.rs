@@ -1,14 +1,23 @@
 //! Copying strings, values, tables, types and attributes.
 
 use super::{Copier, Failure, Step};
-use crate::script_cache::cached::find_string;
-use crate::zend::script::AUTO_GLOBALS;
-use crate::zend::{ZStr, array, string, sys};
-use hearth_core::code::Full;
+use crate::zend::{OwnedStr, ZStr, array, string, sys};
+use hearth_core::code::{Full, Generation};
 use std::mem::offset_of;
 use std::sync::atomic::{AtomicU32, Ordering::Release};
 
 type StringField = *mut *mut sys::zend_string;
+
+/// The generation's interned string with these bytes. It must be pinned for as long as the string is used.
+#[inline]
+pub fn find_string(generation: Generation, hash: u64, bytes: &[u8]) -> Option<OwnedStr> {
+    // SAFETY: the copier interns nothing but strings, and an interned string needs no reference.
+    unsafe {
+        let found = generation
+            .find_string(hash, |string| hearth_core::same_bytes(ZStr::from_raw(string.cast()).bytes(), bytes))?;
+        OwnedStr::from_raw(found.cast())
+    }
+}
 
 impl Copier<'_, '_> {
     /// Shared strings are not flagged permanent, so nothing that outlives a request, such as PCRE's cache, keeps one.
@@ -32,15 +41,24 @@ impl Copier<'_, '_> {
                     Ok(shared) => shared.cast(),
                     Err(Full::Strings) => {
                         self.strings_are_full = true;
-                        return self.once(field, string::HEADER + bytes.len() + 1, |_, copy| {
-                            write(copy.cast());
-                            Ok(())
-                        });
+                        return self.own_string(field);
                     }
                     Err(full) => return Err(full.into()),
                 },
             };
             Ok(())
+        }
+    }
+
+    /// A string that lies with its script.
+    unsafe fn own_string(&mut self, field: StringField) -> Step {
+        // SAFETY: the module's contract. The copy has the size of its original, rounded up.
+        unsafe {
+            let Some(original) = ZStr::from_nullable(*field) else { return Ok(()) };
+            self.once(field, string::HEADER + original.bytes().len() + 1, |_, copy| {
+                string::write(copy.cast(), original.bytes(), original.hash(), string::INTERNED);
+                Ok(())
+            })
         }
     }
 
@@ -61,13 +79,14 @@ impl Copier<'_, '_> {
         }
     }
 
+    /// Comments are long and seldom alike, so they are kept out of the room for shared strings.
     pub(super) unsafe fn comment(&mut self, field: StringField) -> Step {
         // SAFETY: the module's contract.
         unsafe {
             if !self.keep_comments {
                 *field = std::ptr::null_mut();
             }
-            self.string(field)
+            self.own_string(field)
         }
     }
 
@@ -77,11 +96,7 @@ impl Copier<'_, '_> {
             let kind = (*value).u1.type_info & 0xff;
             match kind {
                 ..sys::IS_STRING => {}
-                sys::IS_STRING => {
-                    let bytes = ZStr::from_raw((*value).value.str_).bytes();
-                    self.auto_globals |= AUTO_GLOBALS.iter().position(|&name| name == bytes).map_or(0, |bit| 1 << bit);
-                    self.string(&raw mut (*value).value.str_)?;
-                }
+                sys::IS_STRING => self.string(&raw mut (*value).value.str_)?,
                 sys::IS_ARRAY if (*value).value.arr.cast_const() == &raw const sys::zend_empty_array => {}
                 sys::IS_ARRAY => self.array(&raw mut (*value).value.arr, |copier, element| copier.value(element))?,
                 sys::IS_CONSTANT_AST => self.expression(&raw mut (*value).value.ast)?,

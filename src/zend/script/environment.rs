@@ -118,3 +118,34 @@ pub fn is_readable(path: &CStr) -> bool {
     // SAFETY: it only reads the string.
     unsafe { libc::access(path.as_ptr(), libc::R_OK) == 0 }
 }
+
+/// Whether PHP's realpath cache says anything of a path.
+pub fn is_in_realpath_cache(path: &[u8]) -> bool {
+    // SAFETY: it only reads the bytes. At the time 0 no entry has expired.
+    unsafe { !sys::realpath_cache_lookup(path.as_ptr().cast(), path.len(), 0).is_null() }
+}
+
+/// `name` as an absolute path, with its symlinks followed as far as it exists, and with its trailing slash.
+pub fn expand(name: &CStr, directory: &CStr) -> Option<Vec<u8>> {
+    let mut buffer = [0; libc::PATH_MAX as usize];
+    // SAFETY: the buffer has the size that PHP asks for, and holds a C string if the call succeeds.
+    unsafe {
+        let path =
+            sys::expand_filepath_ex(name.as_ptr(), buffer.as_mut_ptr(), directory.as_ptr(), directory.count_bytes());
+        (!path.is_null()).then(|| text(path).to_vec())
+    }
+}
+
+/// Whether the server makes the folder of the entry script the working directory.
+pub fn enters_the_script_folder() -> bool {
+    // SAFETY: a plain read.
+    unsafe { sys::sapi_globals.options as u32 & sys::SAPI_OPTION_NO_CHDIR == 0 }
+}
+
+/// The address space that this process may have, unless that has no limit.
+pub fn address_limit() -> Option<usize> {
+    let mut limit = libc::rlimit { rlim_cur: libc::RLIM_INFINITY, rlim_max: libc::RLIM_INFINITY };
+    // SAFETY: it writes one limit.
+    unsafe { libc::getrlimit(libc::RLIMIT_AS, &mut limit) };
+    (limit.rlim_cur != libc::RLIM_INFINITY).then_some(limit.rlim_cur as usize)
+}

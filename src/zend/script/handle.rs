@@ -1,5 +1,7 @@
 //! A file on its way to the compiler.
 
+use super::OpArray;
+use super::original::{COMPILE, OPEN};
 use crate::zend::{OwnedStr, ZStr, call::check_exception, sys};
 use std::ffi::{CStr, c_int};
 use std::mem::MaybeUninit;
@@ -15,7 +17,6 @@ pub enum Source {
     Phar(libc::stat),
 }
 
-#[derive(Clone, Copy)]
 pub struct FileHandle {
     pub(super) raw: *mut sys::zend_file_handle,
     /// `ZEND_INCLUDE` or `ZEND_REQUIRE`.
@@ -24,12 +25,12 @@ pub struct FileHandle {
 
 impl FileHandle {
     /// Lends a handle for a file that is not open yet.
-    pub fn with_name<T>(name: &ZStr, body: impl FnOnce(&Self) -> T) -> T {
+    pub fn with_name<T>(name: &ZStr, body: impl FnOnce(&mut Self) -> T) -> T {
         let mut raw = MaybeUninit::uninit();
         // SAFETY: the handle is initialised, used and destroyed in place. The engine may list a copy, and drops that.
         unsafe {
             sys::zend_stream_init_filename_ex(raw.as_mut_ptr(), name.raw());
-            let result = body(&Self { raw: raw.as_mut_ptr(), mode: sys::ZEND_INCLUDE as c_int });
+            let result = body(&mut Self { raw: raw.as_mut_ptr(), mode: sys::ZEND_INCLUDE as c_int });
             sys::zend_destroy_file_handle(raw.as_mut_ptr());
             result
         }
@@ -45,7 +46,7 @@ impl FileHandle {
     /// The real path, once it is open.
     #[inline]
     pub fn path(&self) -> Option<&ZStr> {
-        // SAFETY: the handle holds its path, which is only ever set once.
+        // SAFETY: the handle holds its path, which is replaced only through `&mut self`.
         unsafe { ZStr::from_nullable((*self.raw).opened_path) }
     }
 
@@ -71,11 +72,34 @@ impl FileHandle {
         unsafe { (*self.raw).primary_script }
     }
 
-    /// Opens it, or reports the failure as the compiler would have.
-    pub fn open(&self) -> bool {
-        if self.is_open() || super::hooks::open_uncached(self) {
-            return true;
+    /// Opens it as the engine would.
+    pub fn open_plainly(&self) -> bool {
+        // SAFETY: it is called as the engine would have.
+        OPEN.get().is_some_and(|open| unsafe { open(self.raw) } == sys::SUCCESS)
+    }
+
+    /// Gives it another name, and returns the one that it had.
+    pub fn rename(&mut self, name: OwnedStr) -> Option<OwnedStr> {
+        // SAFETY: the handle holds one reference to its name.
+        unsafe { OwnedStr::from_raw(std::ptr::replace(&raw mut (*self.raw).filename, name.into_raw())) }
+    }
+
+    /// Gives it a path that is no other file's very string: the compiler tells files apart by the string's address.
+    pub fn unshare_path(&mut self) {
+        if let Some(own) = self.path().filter(|path| path.is_shared()).map(|path| OwnedStr::new(path.bytes())) {
+            // SAFETY: the handle holds one reference to its path.
+            unsafe { OwnedStr::release_raw(std::ptr::replace(&raw mut (*self.raw).opened_path, own.into_raw())) };
         }
+    }
+
+    /// Compiles it as the engine would. `None` after an error.
+    pub fn compile_plainly(&self) -> Option<OpArray> {
+        // SAFETY: it is called as the engine would have, and returns null or an op array of ours.
+        unsafe { OpArray::from_raw(COMPILE.get()?(self.raw, self.mode)) }
+    }
+
+    /// Reports that it could not be opened, as the compiler would have.
+    pub fn report_failure(&self) {
         let message = match self.mode as u32 {
             sys::ZEND_REQUIRE => sys::ZMSG_FAILED_REQUIRE_FOPEN,
             _ => sys::ZMSG_FAILED_INCLUDE_FOPEN,
@@ -84,7 +108,6 @@ impl FileHandle {
             // SAFETY: these messages take a C string.
             unsafe { sys::zend_message_dispatcher(message.into(), name.bytes_with_nul().as_ptr().cast()) };
         }
-        false
     }
 
     /// What the open handle reads from, if it is a kind whose changes can be seen.
@@ -117,7 +140,14 @@ impl FileHandle {
         })
     }
 
-    /// The text that the compiler has read.
+    /// Reads all of an open file now, for the compiler to use later.
+    pub fn read(&self) -> Option<&[u8]> {
+        let (mut start, mut len) = (std::ptr::null_mut(), 0);
+        // SAFETY: a live handle, which keeps the buffer.
+        (unsafe { sys::zend_stream_fixup(self.raw, &mut start, &mut len) } == sys::SUCCESS).then(|| self.text())?
+    }
+
+    /// The text that has been read.
     pub fn text(&self) -> Option<&[u8]> {
         // SAFETY: null, or a buffer of that length that the handle owns.
         unsafe { (*self.raw).buf.as_ref().map(|_| std::slice::from_raw_parts((*self.raw).buf.cast(), (*self.raw).len)) }

@@ -1,5 +1,6 @@
-//! Taking the engine's hooks, and calling what was there before.
+//! Taking the engine's hooks.
 
+use super::original::{COMPILE, OPEN, RESOLVE};
 use super::{FileHandle, OpArray, tree};
 use crate::zend::string::{self, OwnedStr};
 use crate::zend::{LocalCell, ZStr, sys};
@@ -8,8 +9,8 @@ use std::ptr;
 
 /// Each of these may bail out.
 pub trait Hooks {
-    fn compile(handle: &FileHandle) -> Option<OpArray>;
-    fn open(handle: &FileHandle) -> bool;
+    fn compile(handle: &mut FileHandle) -> Option<OpArray>;
+    fn open(handle: &mut FileHandle) -> bool;
     fn resolve(name: &ZStr) -> Option<OwnedStr>;
     /// A shared string that may stand in for a new one with these bytes.
     fn find_string(hash: u64, bytes: &[u8]) -> Option<OwnedStr>;
@@ -17,22 +18,16 @@ pub trait Hooks {
     fn before_private_slots();
 }
 
-type Compile = unsafe extern "C" fn(*mut sys::zend_file_handle, c_int) -> *mut sys::zend_op_array;
-type Open = unsafe extern "C" fn(*mut sys::zend_file_handle) -> sys::zend_result;
-type Resolve = unsafe extern "C" fn(*mut sys::zend_string) -> *mut sys::zend_string;
-
-static COMPILE: LocalCell<Option<Compile>> = LocalCell::new(None);
-static OPEN: LocalCell<Option<Open>> = LocalCell::new(None);
-static RESOLVE: LocalCell<Option<Resolve>> = LocalCell::new(None);
 static PARSED: LocalCell<sys::zend_ast_process_t> = LocalCell::new(None);
 
-/// For the end of start-up, so that these wrap every other extension's.
-pub fn install<H: Hooks>() {
+/// For when the modules have started. These then wrap Phar's hooks, and those of a debugger, which takes its own at the
+/// very end of start-up, wrap these: it sees a hit as it sees a compilation.
+pub fn take_includes<H: Hooks>() {
     unsafe extern "C" fn compile<H: Hooks>(raw: *mut sys::zend_file_handle, mode: c_int) -> *mut sys::zend_op_array {
-        H::compile(&FileHandle { raw, mode }).map_or(ptr::null_mut(), OpArray::into_raw)
+        H::compile(&mut FileHandle { raw, mode }).map_or(ptr::null_mut(), OpArray::into_raw)
     }
     unsafe extern "C" fn open<H: Hooks>(raw: *mut sys::zend_file_handle) -> sys::zend_result {
-        if H::open(&FileHandle { raw, mode: 0 }) { sys::SUCCESS } else { sys::FAILURE }
+        if H::open(&mut FileHandle { raw, mode: 0 }) { sys::SUCCESS } else { sys::FAILURE }
     }
     unsafe extern "C" fn resolve<H: Hooks>(name: *mut sys::zend_string) -> *mut sys::zend_string {
         // SAFETY: the engine passes a live string.
@@ -55,23 +50,15 @@ pub fn install<H: Hooks>() {
         COMPILE.set(ptr::replace(&raw mut sys::zend_compile_file, Some(compile::<H>)));
         OPEN.set(ptr::replace(&raw mut sys::zend_stream_open_function, Some(open::<H>)));
         RESOLVE.set(ptr::replace(&raw mut sys::zend_resolve_path, Some(resolve::<H>)));
-        sys::zend_interned_strings_set_request_storage_handlers(Some(intern), Some(new_interned), Some(existing::<H>));
     }
 }
 
-pub fn compile_uncached(handle: &FileHandle) -> Option<OpArray> {
-    // SAFETY: it is called as the engine would have, and returns null or an op array of ours.
-    unsafe { OpArray::from_raw(COMPILE.get()?(handle.raw, handle.mode)) }
-}
-
-pub fn open_uncached(handle: &FileHandle) -> bool {
-    // SAFETY: it is called as the engine would have.
-    OPEN.get().is_some_and(|open| unsafe { open(handle.raw) } == sys::SUCCESS)
-}
-
-pub fn resolve_uncached(name: &ZStr) -> Option<OwnedStr> {
-    // SAFETY: it is called as the engine would have, and returns null or a new reference.
-    unsafe { OwnedStr::from_raw(RESOLVE.get()?(name.raw())) }
+/// For the end of start-up.
+pub fn take_strings<H: Hooks>() {
+    // SAFETY: no request has begun, and the library is never unloaded.
+    unsafe {
+        sys::zend_interned_strings_set_request_storage_handlers(Some(intern), Some(new_interned), Some(existing::<H>))
+    };
 }
 
 // A request interns nothing. If it did, the engine would give class names per-request pointers of its own, which would

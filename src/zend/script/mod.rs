@@ -1,14 +1,22 @@
 //! The engine's side of compiling a file: its hooks, file handles, compiled units, and per-request pointers.
 
+mod compile;
 pub mod environment;
 mod handle;
 pub mod hooks;
 mod load;
+mod optimize;
+pub mod original;
 mod redeclared;
+mod seclusion;
 pub mod slots;
+mod superglobals;
 pub mod tree;
 mod unit;
+pub mod variance;
+mod warnings;
 
 pub use handle::{FileHandle, Source};
-pub use load::{OpArray, replay};
-pub use unit::{AUTO_GLOBALS, CompileOptions, LocalUnit, Unit, Warnings};
+pub use optimize::Optimization;
+pub use unit::{LocalUnit, OpArray, Unit};
+pub use warnings::Warnings;

@@ -1,0 +1,16 @@
+//! The start and the end of a request.
+
+use super::{cached, include, open, state, view};
+
+pub fn begin_request() {
+    state::enter();
+}
+
+/// The engine must have dropped every function, class and string by now.
+pub fn end_request() {
+    include::end_request();
+    cached::forget_previous();
+    open::forget_home();
+    view::forget_all();
+    state::leave();
+}
