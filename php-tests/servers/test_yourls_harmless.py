@@ -201,8 +201,7 @@ def test_other_plugins_hooks_run_once_and_in_order(site, server, database, tmp_p
         $hooks = ['shunt_update_clicks', 'update_clicks', 'shunt_log_redirect', 'log_redirect', 'pre_redirect'];
         foreach ($hooks as $hook) {{
             yourls_add_filter($hook, function ($value) use ($hook) {{
-                $clicks = yourls_get_keyword_clicks('link0');
-                file_put_contents('{tmp_path}/hooks', "$hook $clicks\\n", FILE_APPEND);
+                file_put_contents('{tmp_path}/hooks', "$hook\\n", FILE_APPEND);
                 return $value;
             }});
         }}
@@ -211,14 +210,15 @@ def test_other_plugins_hooks_run_once_and_in_order(site, server, database, tmp_p
     wait_for(lambda: site.api(server, "flushcache") and database.totals() == (1, 1), "the writes")
     hooks = (tmp_path / "hooks").read_text().splitlines()
     # Not every release of YOURLS has the action log_redirect.
-    assert [hook for hook in hooks if hook != "log_redirect 1"] == [
-        "shunt_update_clicks 0",
-        "update_clicks 1",
-        "shunt_log_redirect 1",
-        "pre_redirect 1",
-    ]
-    has_action = "'log_redirect'" in (site.root / "includes/functions.php").read_text()
-    assert hooks.count("log_redirect 1") in ([1] if has_action else [0, 1])
+    expected = ["shunt_update_clicks", "update_clicks", "shunt_log_redirect", "log_redirect", "pre_redirect"]
+    if "'log_redirect'" not in (site.root / "includes/functions.php").read_text():
+        hooks, expected = ([hook for hook in names if hook != "log_redirect"] for names in (hooks, expected))
+    assert hooks == expected
+
+
+def test_a_request_sees_its_own_buffered_click(site, server):
+    read = "yourls_get_keyword_clicks('link0');"
+    assert server.run(site.loading(f"{read} yourls_update_clicks('link0'); return {read}")) == 1
 
 
 def test_a_plugin_that_asks_to_be_last_can_still_decline_a_click(site, server, database):
