@@ -73,7 +73,7 @@ test-version: build
 	@$(MAKE) --no-print-directory test-phpt
 	$(PYTHON) -m pytest php-tests/servers/test_pages.py -k 'production and not wordpress'
 	$(PYTHON) -m pytest php-tests/servers/test_pools.py php-tests/servers/test_opcache_beside.py \
-		$(wildcard php-tests/servers/test_differential.py)
+		php-tests/servers/test_differential.py
 	@$(PYTHON) scripts/conformance.py engine-twice || [ $$? = 77 ]
 
 bench: build ## Compare with Debian's APCu and OPcache (ONLY=regex of rows)

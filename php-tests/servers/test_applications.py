@@ -104,4 +104,5 @@ def test_xdebug_sees_cached_code(tmp_path):
     xdebug = ["zend_extension=xdebug", 'xdebug.mode="develop,coverage"']
     with fpm(xdebug) as plain, fpm([*xdebug, *PROTECTED]) as server:
         assert [server.get(script) for _ in range(3)] == [plain.get(script)] * 3
-        assert server.run("return hearth_status()['script_cache']['hits'];") == 4
+        # Files that are included while coverage is measured are compiled anew.
+        assert server.run("return hearth_status()['script_cache']['hits'];") == 2

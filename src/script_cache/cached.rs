@@ -10,7 +10,7 @@ use hearth_core::code::{Count, Found, Key, Script};
 use std::sync::atomic::Ordering::Relaxed;
 
 /// How many units a file may have, for requests that differ in which of its class names are taken. See [`Unit::fits`].
-const ALTERNATIVES: u64 = 4;
+const ALTERNATIVES: u64 = 16;
 
 /// The script served last in this request.
 static PREVIOUS: LocalCell<Option<Cached>> = LocalCell::new(None);

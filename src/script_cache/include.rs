@@ -29,8 +29,13 @@ pub fn end_request() {
 }
 
 #[inline]
+fn admit(name: &ZStr) -> bool {
+    filters::admit(name) && !environment::is_measuring_coverage()
+}
+
+#[inline]
 fn is_admitted(handle: &FileHandle) -> bool {
-    if environment::is_including_once() { ADMITTED_ONCE.get() } else { handle.name().is_some_and(filters::admit) }
+    if environment::is_including_once() { ADMITTED_ONCE.get() } else { handle.name().is_some_and(admit) }
 }
 
 #[inline]
@@ -89,7 +94,7 @@ impl Hooks for ScriptHooks {
         let Some(request) = state::active().filter(|_| environment::is_including_once() && !OPENING.get()) else {
             return original::resolve(name);
         };
-        ADMITTED_ONCE.set(filters::admit(name));
+        ADMITTED_ONCE.set(admit(name));
         if !ADMITTED_ONCE.get() {
             return view::resolve(name);
         }

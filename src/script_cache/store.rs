@@ -10,7 +10,7 @@ use super::{freshness, lookup};
 use crate::settings::*;
 use crate::zend::bailout;
 use crate::zend::call::check_exception;
-use crate::zend::script::{FileHandle, OpArray, Unit, Warnings};
+use crate::zend::script::{FileHandle, HaltConstant, OpArray, Unit, Warnings};
 use hearth_core::clock::unix_now;
 use hearth_core::code::{Claim, Count, Description, Full, Generation, NewScript, Script};
 use std::sync::atomic::Ordering::Relaxed;
@@ -115,7 +115,8 @@ fn claim(candidate: Candidate) -> Option<Claim> {
 
 /// Compiles an open file that no name led to, unless its path leads to a script.
 pub fn compile(request: Request, handle: &FileHandle) -> Option<OpArray> {
-    let Some(usual) = Candidate::new(request, handle).filter(|candidate| !candidate.is_excluded()) else {
+    let is_eligible = |candidate: &Candidate| !candidate.is_excluded() && !HaltConstant(candidate.path).is_defined();
+    let Some(usual) = Candidate::new(request, handle).filter(is_eligible) else {
         return handle.compile_plainly();
     };
     // A name that APC's rules leave uncanonicalized is checked even when others are not.

@@ -27,13 +27,42 @@ impl Copier<'_, '_> {
 
     pub(super) unsafe fn user_function(&mut self, field: *mut *mut sys::zend_op_array) -> Step {
         // SAFETY: the module's contract.
+        unsafe { self.each(field, 1, |copier, function| copier.finish_function(function)) }
+    }
+
+    unsafe fn finish_function(&mut self, function: *mut sys::zend_op_array) -> Step {
+        // SAFETY: the module's contract.
         unsafe {
-            self.each(field, 1, |copier, function| {
-                // The methods of a class that is not linked yet are only ever run through a linked copy.
-                let can_run = (*function).scope.as_ref().is_none_or(|class| class.ce_flags & sys::ZEND_ACC_LINKED != 0);
-                (*function).fn_flags |= sys::ZEND_ACC_IMMUTABLE;
-                (*function).run_time_cache__ptr = copier.slot_if(can_run)?;
-                copier.body(function, can_run)
+            // The methods of a class that is not linked yet are only ever run through a linked copy.
+            let can_run = (*function).scope.as_ref().is_none_or(|class| class.ce_flags & sys::ZEND_ACC_LINKED != 0);
+            (*function).fn_flags |= sys::ZEND_ACC_IMMUTABLE;
+            (*function).run_time_cache__ptr = self.slot_if(can_run)?;
+            self.body(function, can_run)
+        }
+    }
+
+    /// The closures of a method get a head of their own for each linked class, with that class as their scope.
+    ///
+    /// Plain PHP sets that scope when it first makes the closure, and all that it makes in the same scope then share one
+    /// run-time cache. It cannot write to shared code, where each would start with an empty cache.
+    unsafe fn inner_functions(&mut self, code: *mut sys::zend_op_array, can_run: bool) -> Step {
+        // SAFETY: the module's contract. The count is that of the array beside it.
+        unsafe {
+            let (field, count, scope) =
+                (&raw mut (*code).dynamic_func_defs, (*code).num_dynamic_func_defs as usize, (*code).scope);
+            let is_own_method =
+                can_run && !scope.is_null() && !self.is_shared(scope) && (*scope).ce_flags & sys::ZEND_ACC_TRAIT == 0;
+            if !is_own_method || count == 0 {
+                return self.each(field, count, |copier, inner| copier.user_function(inner));
+            }
+            *field = self.duplicate(*field, count)?;
+            (0..count).map(|index| (*field).add(index)).try_for_each(|inner| {
+                if (**inner).fn_flags & sys::ZEND_ACC_CLOSURE == 0 {
+                    return self.user_function(inner);
+                }
+                *inner = self.duplicate(*inner, 1)?;
+                ((**inner).scope, (**inner).prototype) = (scope, ptr::null_mut());
+                self.finish_function(*inner)
             })
         }
     }
@@ -63,9 +92,7 @@ impl Copier<'_, '_> {
             self.string(&raw mut (*code).filename)?;
             self.comment(&raw mut (*code).doc_comment)?;
             self.attributes(&raw mut (*code).attributes)?;
-            self.each(&raw mut (*code).dynamic_func_defs, (*code).num_dynamic_func_defs as usize, |copier, inner| {
-                copier.user_function(inner)
-            })?;
+            self.inner_functions(code, can_run)?;
             if (*code).scope.is_null() {
                 // The engine leaves it unset outside a class.
                 (*code).prototype = ptr::null_mut();

@@ -1,5 +1,6 @@
 //! What surrounds an include: where relative names are looked for, what may be opened, and what shapes the code.
 
+use crate::zend::call::call_function;
 use crate::zend::{ZStr, Zval, sys};
 use std::ffi::{CStr, c_char};
 
@@ -95,6 +96,20 @@ pub fn compiler_state() -> u64 {
 pub fn converts_encodings() -> bool {
     // SAFETY: a plain read.
     unsafe { sys::compiler_globals.multibyte }
+}
+
+/// Whether an extension keeps notes of its own in compiled code.
+#[inline]
+pub fn extensions_mark_code() -> bool {
+    // SAFETY: a plain read.
+    unsafe { sys::zend_extension_flags & sys::ZEND_EXTENSIONS_HAVE_OP_ARRAY_CTOR != 0 }
+}
+
+/// Whether Xdebug is measuring coverage. It notes in the code which functions it has analysed in this request.
+#[inline]
+pub fn is_measuring_coverage() -> bool {
+    let has_started = || call_function("xdebug_code_coverage_started", &[]).ok().flatten();
+    extensions_mark_code() && has_started().is_some_and(|answer| answer.kind() == sys::IS_TRUE)
 }
 
 /// How many built-in functions there are. For the start of a request.

@@ -1,7 +1,7 @@
 //! Doing for a unit what compiling its file would have done to the request, and in that order.
 
 use super::unit::{Binding, HaltConstant, LocalUnit, OpArray, Unit, is_waiting};
-use super::{redeclared, slots};
+use super::{environment, redeclared, slots};
 use crate::zend::{ZStr, sys};
 use hearth_core::code::lines_of;
 use std::ptr::{self, NonNull};
@@ -56,6 +56,23 @@ impl Unit {
         };
         self.classes().all(|(key, class)| class_under(key.raw()).is_none_or(|other| !is_in_the_way(key, class, other)))
             && (!self.met_taken_names || self.names_are_still_taken())
+            && (self.halt_offset.is_none() || !HaltConstant(self.path()).is_defined())
+            && (!environment::extensions_mark_code() || self.would_be_marked_alike())
+    }
+
+    /// Xdebug, for one, marks new code by whether this request's coverage filter admits its file.
+    #[cold]
+    fn would_be_marked_alike(&self) -> bool {
+        let mut probe = std::mem::MaybeUninit::<sys::zend_op_array>::uninit();
+        // SAFETY: the probe is made and destroyed as the compiler would, for this file.
+        unsafe {
+            let outer = ptr::replace(&raw mut sys::compiler_globals.compiled_filename, self.script.filename);
+            sys::init_op_array(probe.as_mut_ptr(), sys::ZEND_USER_FUNCTION as _, 1);
+            sys::compiler_globals.compiled_filename = outer;
+            let is_alike = (*probe.as_ptr()).reserved == self.script.main_op_array.reserved;
+            sys::destroy_op_array(probe.as_mut_ptr());
+            is_alike
+        }
     }
 
     #[cold]
@@ -219,7 +236,13 @@ unsafe fn declare_class(key: &ZStr, class: Class, keep_first: bool) {
                     sys::_zend_observer_class_linked_notify(class, key.raw());
                 }
             }
-        } else if !is_waiting(key) && !keep_first && (*class).ce_flags & sys::ZEND_ACC_ANON_CLASS == 0 {
+        } else if is_waiting(key) {
+            // An earlier include has left it. Classes are listed in the order of the table, so it moves to the end.
+            if class_under(key.raw()) == Some(class) {
+                sys::zend_hash_del(sys::compiler_globals.class_table, key.raw());
+                add(sys::compiler_globals.class_table, key, class);
+            }
+        } else if !keep_first && (*class).ce_flags & sys::ZEND_ACC_ANON_CLASS == 0 {
             // The unit fitted, so an error handler has taken the name since.
             redeclared::class(class, key);
         }

@@ -18,5 +18,5 @@ mod warnings;
 
 pub use handle::{FileHandle, Source};
 pub use optimize::Optimization;
-pub use unit::{LocalUnit, OpArray, Unit};
+pub use unit::{HaltConstant, LocalUnit, OpArray, Unit};
 pub use warnings::Warnings;

@@ -97,11 +97,8 @@ unsafe extern "C" fn hold_back(kind: c_int, file: *mut sys::zend_string, line: u
         } else if kind as u32 & sys::E_FATAL_ERRORS != 0 {
             SAVED.set(None);
             let (warnings, mentions) = leave(saved);
-            // The others are about memory or time, of which there is none for a handler.
-            if kind as u32 & sys::E_COMPILE_ERROR != 0 {
-                mentions.fill();
-                warnings.iter().for_each(|warning| warning.raise());
-            }
+            mentions.fill();
+            warnings.iter().for_each(|warning| warning.raise());
         }
         saved.on_error.inspect(|report| report(kind, file, line, message));
     }

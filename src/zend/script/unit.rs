@@ -103,15 +103,23 @@ fn declarations<T>(table: &sys::HashTable) -> impl Iterator<Item = (&ZStr, *mut 
 }
 
 /// The engine's constant for where a file's `__halt_compiler()` ends.
-pub(super) struct HaltConstant<'p>(pub &'p ZStr);
+pub struct HaltConstant<'p>(pub &'p ZStr);
 
 impl HaltConstant<'_> {
     fn with_name<T>(&self, body: impl FnOnce(&ZStr) -> T) -> T {
         OwnedStr::concat(&[b"\0__COMPILER_HALT_OFFSET__\0", self.0.bytes()]).spend(body)
     }
 
+    /// If so, compiling the file again raises a warning.
+    pub fn is_defined(&self) -> bool {
+        // SAFETY: a request is running.
+        self.with_name(|name| unsafe {
+            !sys::zend_hash_find(sys::executor_globals.zend_constants, name.raw()).is_null()
+        })
+    }
+
     /// Undefines it.
-    pub fn take(&self) -> Option<i64> {
+    pub(super) fn take(&self) -> Option<i64> {
         // SAFETY: a request is running. The engine finds this constant by name each time, and keeps no pointer to it.
         self.with_name(|name| unsafe {
             let constants = sys::executor_globals.zend_constants;
@@ -124,14 +132,14 @@ impl HaltConstant<'_> {
 
     /// Defines it, unless it is defined.
     #[cold]
-    pub fn provide(&self, offset: i64) {
-        // SAFETY: a request is running, and the engine copies the name.
-        self.with_name(|name| unsafe {
-            if sys::zend_hash_find(sys::executor_globals.zend_constants, name.raw()).is_null() {
+    pub(super) fn provide(&self, offset: i64) {
+        if !self.is_defined() {
+            // SAFETY: a request is running, and the engine copies the name.
+            self.with_name(|name| unsafe {
                 let name = name.bytes();
                 sys::zend_register_long_constant(name.as_ptr().cast(), name.len(), offset, sys::CONST_CS as i32, 0);
-            }
-        });
+            });
+        }
     }
 }
 

@@ -1,0 +1,94 @@
+"""Generated sequences of requests, with edits, deploys and resets between them, get plain PHP's answers.
+
+HEARTH_SEEDS=first:last chooses the programs.
+"""
+
+import json
+import os
+import re
+import shutil
+from difflib import unified_diff
+from pathlib import Path
+from urllib.parse import quote
+
+import pytest
+from differential.programs import FUNCTIONS, NAMES, VERSIONS, Author
+
+from harness.fpm import fpm
+from harness.php import HAS_OWN_OPCACHE, HEARTH, backdate, write
+
+SEEDS = range(
+    *map(int, os.environ.get("HEARTH_SEEDS", "0:600" if os.environ.get("HEARTH_SOAK") else "0:24").split(":"))
+)
+RUNS = 40
+COMMON = ["html_errors=0", "zend.assertions=1", "fatal_error_backtraces=0"]
+POOLS = {
+    "www": [],
+    "other": [
+        "php_admin_flag[short_open_tag]=on",
+        "php_admin_value[precision]=5",
+        "php_admin_value[zend.assertions]=0",
+        "php_admin_value[disable_functions]=ucwords",
+    ],
+}
+# What the cache is given, and whether it has to be told of changes.
+CACHES = [
+    (["opcache.revalidate_freq=0", "opcache.protect_memory=1"], False),
+    (["opcache.validate_timestamps=0"], True),
+    (["opcache.revalidate_freq=0", "hearth.watch_files=0", "opcache.interned_strings_buffer=0"], False),
+]
+
+
+def deploy(root, number, files):
+    for name, code in files.items():
+        write(root / f"releases/{number}/{name}", code)
+    (root / "next").symlink_to(f"releases/{number}")
+    (root / "next").rename(root / "current")
+
+
+def answer(server, root, plan, pool):
+    status, page = server.request(root / "driver.php", f"plan={quote(json.dumps(plan))}", pool=pool)
+    # The number in an anonymous class's name counts what the process has compiled before.
+    return re.sub(r"(:\d+\$)[0-9a-f]+", r"\1", f"{status}\n{page}")
+
+
+@pytest.mark.soak
+@pytest.mark.parametrize("seed", SEEDS)
+def test_every_answer_is_that_of_plain_php(seed, tmp_path):
+    author, (settings, needs_resets) = Author(seed), CACHES[seed % len(CACHES)]
+    for source in [
+        Path(__file__).parent / "differential/driver.php",
+        "/usr/share/php/Composer/Autoload/ClassLoader.php",
+    ]:
+        backdate(Path(shutil.copy(source, tmp_path)))
+    files = author.files()
+    deploy(tmp_path, 0, files)
+    uncached = ["opcache.enable=0"] * HAS_OWN_OPCACHE
+    with (
+        fpm([*COMMON, *uncached, "realpath_cache_size=0"], pools=POOLS) as plain,
+        fpm([*COMMON, *HEARTH, *settings], workers=1 + seed % 2, pools=POOLS) as server,
+    ):
+        plan, hits = author.plan(tmp_path), 0
+        for run in range(1, RUNS + 1):
+            pool = "other" if author.chance(10) else "www"
+            expected = answer(plain, tmp_path, plan, pool)
+            for _ in range(author.pick(1, 1, 2, 10)):
+                actual = answer(server, tmp_path, plan, pool)
+                # Plain PHP can crash on these programs too, and then there is no answer to agree with.
+                if expected != actual and not expected.startswith("502"):
+                    difference = unified_diff(expected.splitlines(), actual.splitlines(), "plain", "cached", n=1)
+                    pytest.fail("\n".join([f"run {run}: {plan}", *difference, server.log()]), pytrace=False)
+            plan = author.plan(tmp_path) if author.chance(15) else author.vary(plan, tmp_path)
+
+            change = author.pick(*["none"] * 15, "edit", "edit", "deploy", "reset")
+            name, version = author.pick(*NAMES, *FUNCTIONS), author.pick(*VERSIONS)
+            if change in ("edit", "deploy"):
+                files[file := f"{name}.{version}.php"] = author.file(name, version)
+            if change == "edit":
+                path = write(tmp_path / "current" / file, files[file])
+                assert not needs_resets or server.run(f"return opcache_invalidate('{path}');")
+            elif change == "deploy":
+                deploy(tmp_path, run, files)
+            if change == "reset" or (change == "deploy" and needs_resets) or run == RUNS:
+                hits += server.run("$hits = hearth_status()['script_cache']['hits']; opcache_reset(); return $hits;")
+        assert hits > 10 * RUNS
