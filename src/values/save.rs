@@ -2,7 +2,11 @@
 
 use super::encode::{Encoder, Obstacle, Recent, encode};
 use super::refusal::Refusal;
-use super::{string, survey::survey, template};
+use super::{
+    string,
+    survey::{self, Findings},
+    template,
+};
 use crate::zend::serialize::{self, Foreign};
 use crate::zend::{ArrayBuilder, Local, View, Zval};
 use hearth_core::cache::{Form, Value};
@@ -59,7 +63,7 @@ fn save_compound<T>(
             return Ok(stored);
         }
     }
-    save_serialized(value, serializer, limit, store)
+    survey::surveyed(value, limit, |findings| save_serialized(value, serializer, findings, store))
 }
 
 fn save_encoded<T>(
@@ -80,10 +84,9 @@ fn save_encoded<T>(
 fn save_serialized<T>(
     value: &Zval,
     serializer: Serializer,
-    limit: usize,
+    findings: Findings,
     store: &dyn Fn(Value) -> T,
 ) -> Result<T, Refusal> {
-    let findings = survey(value, limit)?;
     let is_native = matches!(serializer, Serializer::Native) && !findings.has_object;
     let boxed = findings.way_back.and_then(|reference| {
         reference.spend(|reference| is_native.then(|| Zval::from(ArrayBuilder::list([reference.share()]))))

@@ -113,6 +113,10 @@ impl<'o> ObjectRef<'o> {
         if let View::Object(object) = value.plain_view() { Some(Self(object, std::marker::PhantomData)) } else { None }
     }
 
+    pub(super) fn raw(self) -> *mut sys::zend_object {
+        self.0.as_ptr()
+    }
+
     pub fn address(self) -> usize {
         self.0.addr().get()
     }
