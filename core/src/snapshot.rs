@@ -83,8 +83,7 @@ impl fmt::Display for Damage {
 
 impl std::error::Error for Damage {}
 
-/// Checks as much of a file's first bytes as there is, so that a large file of another kind need not be read.
-pub fn check_start(bytes: &[u8]) -> Result<&[u8], Damage> {
+fn check_start(bytes: &[u8]) -> Result<&[u8], Damage> {
     let rest = bytes.strip_prefix(&MAGIC).ok_or(Damage::NotASnapshot)?;
     let (&version, rest) = rest.split_first_chunk().ok_or(Damage::Truncated)?;
     match u32::from_le_bytes(version) {
@@ -95,19 +94,36 @@ pub fn check_start(bytes: &[u8]) -> Result<&[u8], Damage> {
 
 /// The records of a whole file.
 pub fn read(bytes: &[u8]) -> Result<impl Iterator<Item = Record<'_>>, Damage> {
+    read_in_steps(bytes, |_| {})
+}
+
+/// The same. It goes through the file three times, and tells `advance` of each stretch that it has been through.
+pub fn read_in_steps(bytes: &[u8], advance: impl Fn(usize)) -> Result<impl Iterator<Item = Record<'_>>, Damage> {
     let (rest, &sum) = check_start(bytes)?.split_last_chunk().ok_or(Damage::Truncated)?;
     let (mut records, &length) = rest.split_last_chunk().ok_or(Damage::Truncated)?;
     if u64::from_le_bytes(length) != (bytes.len() - length.len() - sum.len()) as u64 {
         return Err(Damage::Truncated);
-    } else if u32::from_le_bytes(sum) != crc32fast::hash(&bytes[..bytes.len() - sum.len()]) {
+    }
+    let mut found = crc32fast::Hasher::new();
+    for stretch in bytes[..bytes.len() - sum.len()].chunks(1 << 20) {
+        found.update(stretch);
+        advance(stretch.len());
+    }
+    if found.finalize() != u32::from_le_bytes(sum) {
         return Err(Damage::Checksum);
     }
+    let next = move |rest: &mut _| step(rest, &advance);
     let (mut unchecked, mut number) = (records, 0);
     while !unchecked.is_empty() {
         number += 1;
-        next_record(&mut unchecked).filter(is_sound).ok_or(Damage::Record(number))?;
+        next(&mut unchecked).filter(is_sound).ok_or(Damage::Record(number))?;
     }
-    Ok(std::iter::from_fn(move || next_record(&mut records)))
+    Ok(std::iter::from_fn(move || next(&mut records)))
+}
+
+fn step<'r>(rest: &mut &'r [u8], advance: impl Fn(usize)) -> Option<Record<'r>> {
+    let before = rest.len();
+    next_record(rest).inspect(|_| advance(before - rest.len()))
 }
 
 fn next_record<'r>(rest: &mut &'r [u8]) -> Option<Record<'r>> {

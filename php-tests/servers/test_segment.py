@@ -128,7 +128,8 @@ def test_its_size_changes_only_when_nobody_is_attached(path):
     size = "echo round(apcu_sma_info()['seg_size'] / 2 ** 20);"
     with fpm(named(path, "apc.shm_size=4M", "hearth.keep_prefixes=keep:")) as server:
         server.run(f"apcu_store('rows', {ROWS}, 500); apcu_fetch('rows'); apcu_store('keep:n', 1);")
-        assert run(path, f"apcu_store('other', 2); {size}", "apc.shm_size=8M", "hearth.namespace=other") == "4"
+        said = run(path, f"apcu_store('other', 2); {size}", "apc.shm_size=8M", "hearth.namespace=other")
+        assert "apc.shm_size=8M has no effect" in said and said.endswith("\n4")
     assert run(path, size) == "4"
     check = f"""echo json_encode([apcu_fetch('rows') === {ROWS}, apcu_key_info('rows')['ttl'], apcu_fetch('other'),
         hearth_status()['user_cache']['kept_bytes'] > 0]);"""

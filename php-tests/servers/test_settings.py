@@ -16,7 +16,7 @@ STOCK = [*OPCACHE, "opcache.record_warnings=1"]
 REPORT = "<?php echo json_encode(ini_get($_GET['name']));"
 BOTH_ON = "apcu_store('k', 1) && hearth_status()['script_cache']['enabled']"
 MANUAL = (ROOT / "docs/settings.md").read_text()
-IDLE = re.findall(r"^\| `(\S+)`", MANUAL.partition("## Settings without effect")[2].partition("## Guards")[0], re.M)
+IDLE = re.findall(r"^\| `(\S+)`", MANUAL.partition("## Settings without effect")[2].partition("\n## ")[0], re.M)
 TEXTS = re.compile(
     r"segment(_\w+)?$|prefix(es)?$|namespace|serializer|_path$(?<!revalidate_path)|mask|smart|threshold|filters|_name|model"
     r"|filename|error_log|restrict_api|preload|file_cache$|jit$"
@@ -94,7 +94,7 @@ def test_every_number_may_have_a_comment(tmp_path):
     for row in NUMBERS:
         ini = write(tmp_path / "php.ini", f'{row.name}="{row.other}" # a note, 5\n')
         code = f"echo ini_get('{row.name}');"
-        if row.name not in ("apc.enable_cli", "apc.mmap_hugepage_size"):
+        if row.name not in ("apc.enable_cli", "apc.mmap_hugepage_size", "hearth.protect_values"):
             assert php(HEARTH, "-r", code, ini=ini) == row.other, row
 
 
@@ -202,6 +202,20 @@ def test_a_server_names_the_settings_that_do_nothing(tmp_path):
 def test_a_command_with_a_segment_reports_that_it_has_the_cache(tmp_path):
     command = [PHP, *flags([*HEARTH, f"hearth.segment={tmp_path}/cache"])]
     assert subprocess.check_output([*command, "-r", "echo ini_get('apc.enable_cli'), apcu_enabled();"]) == b"11"
+
+
+def test_a_segment_in_use_reports_its_own_size_and_says_so(tmp_path):
+    segment, names = f"hearth.segment={tmp_path}/cache", ["apc.shm_size", "hearth.max_workers"]
+    with fpm([*HEARTH, segment, "apc.shm_size=8M", "hearth.max_workers=9"]):
+        assert values([*HEARTH, segment], names) == ("", ["8M", "9"])
+        said, found = values([*HEARTH, segment, "apc.shm_size=16M", "hearth.max_workers=20"], names)
+    assert found == ["8M", "9"]
+    assert "apc.shm_size=16M has no effect" in said and "hearth.max_workers=20 has no effect" in said
+
+
+def test_a_size_that_cannot_be_mapped_gives_way_to_the_default():
+    said, found = values([*HEARTH, "apc.shm_size=60G", "apc.shm_segments=2"], ["apc.shm_size", "apc.enabled"])
+    assert "apc.shm_size=61440M cannot be used" in said and found == ["32M", "1"]
 
 
 def test_a_section_for_a_path_acts_for_its_requests_alone(tmp_path):

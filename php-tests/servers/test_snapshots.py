@@ -6,7 +6,7 @@ import platform
 
 import pytest
 
-from harness.php import HEARTH, ROOT, php, write
+from harness.php import HEARTH, ROOT, extensions, php, write
 
 SAMPLES = ROOT / "php-tests/samples"
 CONTENTS = f"$contents = require '{SAMPLES}/contents.inc';"
@@ -96,3 +96,37 @@ def test_the_version_1_segment_opens(tmp_path, settings):
     path.write_bytes(gzip.decompress((SAMPLES / "segment-1.gz").read_bytes()))
     path.chmod(0o600)
     assert run(f"{IS_WHOLE} echo apcu_inc('new');", f"hearth.segment={path}", *settings) == "whole1"
+
+
+PEAK = "preg_match('/VmHWM:\\s*(\\d+)/', file_get_contents('/proc/self/status'), $peak); echo ' ', $peak[1] >> 10;"
+
+
+@pytest.fixture
+def large_dump(tmp_path):
+    fill = "for ($i = 0; $i < 2000; $i++) { apcu_store(\"k$i\", str_repeat('x', 100_000)); }"
+    assert run(f"{fill} echo hearth_dump('{tmp_path}/dump');", "apc.shm_size=256M") == "2000"
+    return tmp_path / "dump"
+
+
+def test_a_large_or_truncated_snapshot_costs_no_memory(large_dump):
+    load = f"echo (int) @hearth_load('{large_dump}'); {PEAK}"
+    loaded, megabytes = map(int, run(load, "apc.shm_size=4M").split())
+    assert loaded == 2000 and megabytes < 60
+    os.truncate(large_dump, 150 << 20)
+    loaded, megabytes = map(int, run(load, "apc.shm_size=4M").split())
+    assert loaded == 0 and megabytes < 60
+
+
+def test_a_snapshot_that_is_cut_short_while_it_loads_gives_a_warning(large_dump):
+    code = f"""require '{ROOT}/php-tests/support.inc';
+        $cutter = spawn(function () {{
+            while (!apcu_cache_info(true)['num_inserts']);
+            posix_kill(posix_getppid(), SIGSTOP);
+            ftruncate(fopen('{large_dump}', 'r+'), 100);
+            posix_kill(posix_getppid(), SIGCONT);
+        }});
+        var_export(hearth_load('{large_dump}'));
+        join_all($cutter);
+        foreach (new APCUIterator() as $item) {{ $item['value'] === str_repeat('x', 100_000) || exit('wrong'); }}"""
+    output = run(code, *extensions("posix"))
+    assert "the file changed after" in output and output.endswith("false")

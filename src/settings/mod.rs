@@ -11,6 +11,7 @@ mod table;
 mod twins;
 
 pub use changes::catch_up;
+pub use notes::add_for_server as note_for_server;
 pub use parse::Kind;
 pub use setting::Setting;
 pub use table::*;

@@ -24,6 +24,7 @@ pub(super) const MOST_FILES: i64 = 1_000_000;
 
 pub const SCRIPT_CACHE_AUTO: i64 = 0;
 pub const SCRIPT_CACHE_ON: i64 = 1;
+pub const PROTECT_VALUES_STRICT: i64 = 2;
 
 settings! { OF_HEARTH:
     SCRIPT_CACHE = (c"hearth.script_cache", Some(c"auto"), Startup, Choice(&["auto", "on", "off"]));
@@ -38,7 +39,7 @@ settings! { OF_HEARTH:
     WATCH_FILES = (c"hearth.watch_files", Some(c"1"), Startup, Switch);
     WARM_START = (c"hearth.warm_start", Some(c"1"), Pool, Switch);
     HUGE_PAGES = (c"hearth.huge_pages", Some(c"1"), Startup, Switch);
-    PROTECT_VALUES = (c"hearth.protect_values", Some(c"0"), Startup, Switch);
+    PROTECT_VALUES = (c"hearth.protect_values", Some(c"1"), Startup, Choice(&["off", "on", "strict"]));
 }
 
 settings! { OF_APCU:

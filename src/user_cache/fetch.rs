@@ -73,9 +73,9 @@ fn copy(hit: Hit, unfinished: &mut Option<Result<Loaded, Bailout>>) -> Zval {
     Zval::UNDEF
 }
 
-/// A copy of the value of a live key. It leaves no trace.
+/// A copy of the value of a live key, for a walk. It counts as a use, but not as a hit.
 pub fn peek(key: &[u8]) -> Option<Zval> {
-    read(key, Want::Copy, |worker, key, now| worker.peek(key, now))
+    read(key, Want::Copy, |worker, key, now| worker.glance(key, now))
 }
 
 #[inline(always)]
@@ -93,32 +93,33 @@ fn read(key: &[u8], want: Want, lookup: Lookup) -> Option<Zval> {
 }
 
 fn take_out(key: &[u8], want: Want, lookup: Lookup) -> Option<Result<Loaded, Bailout>> {
-    let found = with_worker(|worker, now| {
+    with_worker(|worker, now| {
         let is_guest = worker.is_guest();
         let mut hit = lookup(worker, key, now)?;
         if is_guest {
-            return Some(Err(values::copy_out(&hit)));
+            return Some(Ok(values::detach(&hit)));
         }
         let loan = (want != Want::Copy).then(|| values::lend(&mut hit)).flatten();
-        Some(Ok(loan.map_or_else(|| load(hit, want), |value| Ok(Loaded::Value(value)))))
-    })??;
-    Some(found.unwrap_or_else(|load_copy| load_copy()))
+        Some(loan.map_or_else(|| load(hit, want), |value| Ok(Loaded::Value(value))))
+    })?
+}
+
+fn settle(loaded: Result<Loaded, Bailout>) -> Loaded {
+    loaded.unwrap_or_else(|bailout| bailout.resume()).settle()
 }
 
 /// Whether a live key's value is in a serializer's form, and that form or else the value. It wakes no object.
 pub fn inspect(key: &[u8]) -> Option<(bool, Zval)> {
-    match take_out(key, Want::Ready, |worker, key, now| worker.peek(key, now))?
-        .unwrap_or_else(|bailout| bailout.resume())
-    {
+    match settle(take_out(key, Want::Ready, |worker, key, now| worker.peek(key, now))?) {
         Loaded::Value(value) => Some((false, value)),
         Loaded::Sealed(sealed) => Some((true, sealed.text()?)),
-        Loaded::Expand(..) | Loaded::Damaged => None,
+        _ => None,
     }
 }
 
 #[inline(never)]
 fn finish(key: &[u8], loaded: Result<Loaded, Bailout>) -> Option<Zval> {
-    match loaded.unwrap_or_else(|bailout| bailout.resume()) {
+    match settle(loaded) {
         Loaded::Value(value) => Some(value),
         Loaded::Sealed(sealed) => sealed.open(),
         Loaded::Expand(form, size) => {
@@ -126,7 +127,7 @@ fn finish(key: &[u8], loaded: Result<Loaded, Bailout>) -> Option<Zval> {
             with_worker(|worker, now| worker.expand(key, form, size, now, fill));
             read(key, Want::Ready, |worker, key, now| worker.peek(key, now))
         }
-        Loaded::Damaged => None,
+        _ => None,
     }
 }
 

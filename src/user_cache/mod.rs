@@ -5,6 +5,7 @@ mod fetch;
 mod listing;
 mod pattern;
 mod preload;
+mod protection;
 mod segment;
 mod snapshot;
 mod startup;

@@ -3,8 +3,9 @@
 use super::listing::survey;
 use super::state::{self, to_unix, with_worker};
 use crate::values::portable;
-use hearth_core::cache::{Mode, named};
+use hearth_core::cache::{Cache, Mode, named};
 use hearth_core::snapshot::{self, Record, Writer};
+use hearth_core::{MappedFile, above_stdio};
 use std::error::Error;
 use std::fs::File;
 use std::io::{self, BufWriter, Read};
@@ -31,7 +32,8 @@ pub fn dump(path: &Path) -> Outcome<usize> {
         _ => {}
     }
     let folder = path.parent().ok_or("it is not a regular file")?;
-    let draft = tempfile::Builder::new().prefix(".hearth-").tempfile_in(folder)?;
+    let (draft, name) = tempfile::Builder::new().prefix(".hearth-").tempfile_in(folder)?.into_parts();
+    let draft = tempfile::NamedTempFile::from_parts(above_stdio(draft)?, name);
     let (mut writer, mut count, mut body) = (Writer::new(BufWriter::new(draft))?, Ok(0), Vec::new());
     survey(|key, _| {
         body.clear();
@@ -61,12 +63,24 @@ pub fn load(path: &Path) -> Outcome<(usize, usize)> {
     if !path.metadata()?.is_file() {
         return Err("it is not a regular file".into());
     }
-    let mut file = File::open(path)?;
-    let mut bytes = first_bytes(&file)?;
-    snapshot::check_start(&bytes)?;
-    file.read_to_end(&mut bytes)?;
+    let opened = above_stdio(File::open(path)?)?;
+    let stamp = || opened.metadata().map(|now| (now.len(), now.modified().ok()));
+    let (before, file) = (stamp()?, MappedFile::new(&opened)?);
     let (mut stored, mut refused, step) = (0, 0, state::to_unix(0));
-    for record in snapshot::read(&bytes)? {
+    let (capacity, mut copy) = (state::cache().map_or(0, Cache::capacity), Vec::new());
+    for record in snapshot::read_in_steps(file.bytes(), |count| file.advance(count))? {
+        if record.key.len() + record.value.len() > capacity {
+            refused += 1;
+            continue;
+        }
+        // What is stored must be what has been checked, even if the file is being overwritten.
+        copy.clear();
+        [record.key, record.value].into_iter().for_each(|part| copy.extend_from_slice(part));
+        if file.has_shrunk() || stamp()? != before {
+            break;
+        }
+        let (key, value) = copy.split_at(record.key.len());
+        let record = Record { key, value, ..record };
         let result = with_worker(|worker, now| {
             // A TTL of 0 would mean none, so an entry in its last second is passed over.
             let left = record.expires.saturating_sub(i64::from(now) + step);
@@ -78,6 +92,9 @@ pub fn load(path: &Path) -> Outcome<(usize, usize)> {
             Some(Err(_)) => refused += 1,
             None => {}
         }
+    }
+    if file.has_shrunk() || stamp()? != before {
+        return Err(format!("the file changed after {stored} entries had been loaded").into());
     }
     Ok((stored, refused))
 }

@@ -1,11 +1,11 @@
 //! Creating the cache from the settings, and saying so when that fails.
 
-use super::{preload, segment, state};
+use super::{preload, protection, segment, state};
 use crate::settings::*;
 use crate::values::{self, Serializer};
 use crate::zend::{error, request, serialize};
 use hearth_core::Backing;
-use hearth_core::cache::{Cache, Config};
+use hearth_core::cache::{Cache, Config, CreateError};
 use std::hash::{BuildHasher, RandomState};
 use std::os::unix::{ffi::OsStringExt, fs::OpenOptionsExt};
 use std::{ffi::OsString, fs::File, io};
@@ -40,7 +40,9 @@ pub fn start() {
     if COREDUMP_UNMAP.is_on() {
         cache.omit_from_core_dumps();
     }
-    state::open(Box::leak(Box::new(cache)));
+    let cache = Box::leak(Box::new(cache));
+    protection::start(cache);
+    state::open(cache);
     choose_serializer();
     preload::load(&PRELOAD_PATH.text());
     state::leave();
@@ -52,11 +54,29 @@ pub fn finish_starting() {
 }
 
 fn attach(config: &Config) -> Option<Cache> {
-    let cache = segment::attach(config);
-    if cache.is_none() && SEGMENT.is_on() {
+    let Some(cache) = segment::attach(config) else {
         SEGMENT.put_default_in_force();
+        return None;
+    };
+    let Config { size, workers, .. } = *cache.config();
+    let (is_sized, asked) = (SHM_SIZE.is_set() || SHM_SEGMENTS.is_set(), SHM_SIZE.spelled());
+    if size != config.size {
+        put_size_in_force(size as i64);
+        is_sized.then(|| explain_misfit(&SHM_SIZE, &asked));
     }
-    cache
+    if workers != config.workers {
+        MAX_WORKERS.put_in_force(workers as i64);
+        MAX_WORKERS.is_set().then(|| explain_misfit(&MAX_WORKERS, &config.workers.to_string()));
+    }
+    Some(cache)
+}
+
+fn explain_misfit(setting: &Setting, asked: &str) {
+    error::log(format_args!(
+        "Hearth: {}={asked} has no effect: hearth.segment keeps {} until it can be rebuilt, with no process attached",
+        setting.name(),
+        setting.spelled()
+    ));
 }
 
 /// A cache for this server alone. If the size is what stands in the way, the default has to do.
@@ -64,12 +84,12 @@ fn create(config: Config, page: Option<usize>) -> Option<Cache> {
     let backing = page.map(Backing::HugePages).or_else(|| backing_file().map(Backing::File));
     let (backing, default) = (backing.unwrap_or(Backing::Anonymous), SHM_SIZE.default_number());
     let (smaller, asked) = (Config { size: default as usize, ..config.clone() }, config.size);
-    let cause = match Cache::create(config, &backing) {
+    let cause = match create_in(config, &backing) {
         Ok(cache) => return Some(cache),
         Err(cause) => cause,
     };
     let complaint = format!("apc.shm_size={} cannot be used, because {cause}", SHM_SIZE.spelled());
-    let cache = (smaller.size < asked).then(|| Cache::create(smaller, &backing).ok()).flatten();
+    let cache = (smaller.size < asked).then(|| create_in(smaller, &backing).ok()).flatten();
     if cache.is_some() {
         put_size_in_force(default);
         error::warn_at_startup(format_args!("{complaint}. Using \"{}\"", SHM_SIZE.spelled()));
@@ -77,6 +97,20 @@ fn create(config: Config, page: Option<usize>) -> Option<Cache> {
         error::warn_at_startup(format_args!("{complaint}. PHP runs on without the user cache"));
     }
     cache
+}
+
+/// Some systems cannot map the memory a second time, and none can with pages from the pool of huge ones.
+fn create_in(config: Config, backing: &Backing) -> Result<Cache, CreateError> {
+    let unprotected = config.protect.then(|| Config { protect: false, ..config.clone() });
+    Cache::create(config, backing).or_else(|cause| {
+        let Some(unprotected) = unprotected else { return Err(cause) };
+        let cache = Cache::create(unprotected, backing)?;
+        note_for_server(format!(
+            "fetched values are copied, because there can be no read-only view to lend them through: {cause}. \
+             hearth.protect_values=0 lends them without one"
+        ));
+        Ok(cache)
+    })
 }
 
 fn put_size_in_force(size: i64) {
@@ -148,5 +182,6 @@ fn choose_serializer() {
 
 /// Returns the cache for unmapping. Nothing refers to it any more.
 pub fn stop() -> Option<&'static Cache> {
+    values::lending::stop();
     state::close()
 }

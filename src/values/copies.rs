@@ -1,10 +1,13 @@
 //! Copies that are handed out again. A request that cannot borrow an array, as a queue worker whose loans are spent,
 //! would otherwise build it anew at every fetch.
 //!
-//! A copy is kept from a key's second fetch on, and is reused only while the stored bytes are the very same.
+//! A copy is kept from a key's second fetch on, and is reused only while the stored bytes are the very same. Native
+//! code may write into an array that others hold too, so the copy must also be as it was built.
 
-use crate::zend::Zval;
-use rustc_hash::{FxBuildHasher, FxHashMap};
+use crate::zend::{ZArray, Zval};
+use hearth_core::compact::Key;
+use rustc_hash::{FxBuildHasher, FxHashMap, FxHasher};
+use std::hash::Hasher;
 
 const SETS: usize = 1024;
 /// The copies count against `memory_limit`.
@@ -13,7 +16,31 @@ const MOST_BYTES: usize = 2 << 20;
 struct Kept {
     body: Vec<u8>,
     array: Zval,
+    fingerprint: u64,
     size: usize,
+}
+
+/// A digest of all that a script can see of an array that was built plain.
+#[inline(always)]
+fn fingerprint(array: &Zval) -> u64 {
+    fn add(array: &ZArray, digest: &mut FxHasher) {
+        digest.write_u32(array.cursor());
+        for (key, value) in array.iter() {
+            digest.write_u64(match key {
+                Key::Int(index) => index as u64,
+                Key::String(key) => key.raw().addr() as u64,
+            });
+            digest.write_u64(value.identity());
+            if let Some(string) = value.as_str() {
+                digest.write(string.bytes());
+            } else if let Some(inner) = value.as_array() {
+                add(inner, digest);
+            }
+        }
+    }
+    let mut digest = FxHasher::default();
+    array.as_array().inspect(|array| add(array, &mut digest));
+    digest.finish()
 }
 
 pub struct Copies {
@@ -43,30 +70,30 @@ impl Copies {
 
     #[inline(always)]
     pub fn find(&self, hash: u32, body: &[u8]) -> Option<Zval> {
-        self.kept.get(&hash).filter(|copy| copy.body == body).map(|copy| copy.array.share())
+        let is_good = |copy: &&Kept| copy.body == body && fingerprint(&copy.array) == copy.fingerprint;
+        self.kept.get(&hash).filter(is_good).map(|copy| copy.array.share())
     }
 
-    /// `array` was built from `body`, and takes about `size` bytes.
-    pub fn keep(&mut self, hash: u32, body: &[u8], array: &Zval, size: usize) {
+    /// `array` was built from `body`, and takes about `size` bytes. The copy that it replaces is for the caller to
+    /// release, since that can start the collector.
+    #[must_use]
+    pub fn keep(&mut self, hash: u32, body: &[u8], array: &Zval, size: usize) -> Option<Zval> {
         let earlier = self.kept.get_mut(&hash);
         let bytes = self.bytes - earlier.as_ref().map_or(0, |copy| copy.size) + size;
-        if bytes > MOST_BYTES {
-            return;
-        }
-        self.bytes = bytes;
-        match earlier {
-            Some(copy) => {
-                body.clone_into(&mut copy.body);
-                copy.size = size;
-                std::mem::replace(&mut copy.array, array.share()).release();
-            }
-            None => _ = self.kept.insert(hash, Kept { body: body.to_vec(), array: array.share(), size }),
-        }
+        self.bytes = Some(bytes).filter(|&bytes| bytes <= MOST_BYTES)?;
+        let (fingerprint, array) = (fingerprint(array), array.share());
+        let Some(copy) = earlier else {
+            self.kept.insert(hash, Kept { body: body.to_vec(), array, fingerprint, size });
+            return None;
+        };
+        body.clone_into(&mut copy.body);
+        (copy.fingerprint, copy.size) = (fingerprint, size);
+        Some(std::mem::replace(&mut copy.array, array))
     }
 
-    /// Hands each array to `dispose`.
-    pub fn clear(&mut self, dispose: fn(Zval)) {
+    /// Forgets every copy, and gives them to the caller.
+    pub fn take_all(&mut self) -> impl Iterator<Item = Zval> + use<> {
         (self.request, self.bytes) = (self.request.wrapping_add(1), 0);
-        std::mem::take(&mut self.kept).into_values().for_each(|copy| dispose(copy.array));
+        std::mem::take(&mut self.kept).into_values().map(|copy| copy.array)
     }
 }

@@ -2,22 +2,34 @@
 
 use crate::zend::{OwnedStr, View, ZArray, ZStr, Zval, array, sys};
 use hearth_core::compact::{self, Build, Key, Scalar};
+use rustc_hash::{FxBuildHasher, FxHashMap};
 use std::ptr;
 
 const KEYS: usize = 256;
 /// Longer keys are mostly data, and do not come again.
 const LONGEST_KEY: usize = 32;
+const LONGEST_UNSHARED: usize = 128;
+/// At most how many times its image an array takes here, with its spare elements, its own short strings, and the gaps
+/// that the engine's allocator leaves.
+pub const MOST_GROWTH: usize = 16;
 
 pub struct Heap {
     strings: Vec<*mut sys::zend_string>,
     /// Keys built in this request, each with one reference. Rows of one shape share them, hash and all.
     keys: [*mut sys::zend_string; KEYS],
     has_keys: bool,
+    /// The copies of an image's long strings, by their addresses in it.
+    long_strings: FxHashMap<usize, *mut sys::zend_string>,
 }
 
 impl Heap {
     pub const fn new() -> Self {
-        Self { strings: Vec::new(), keys: [ptr::null_mut(); KEYS], has_keys: false }
+        Self {
+            strings: Vec::new(),
+            keys: [ptr::null_mut(); KEYS],
+            has_keys: false,
+            long_strings: FxHashMap::with_hasher(FxBuildHasher),
+        }
     }
 
     pub fn decode(&mut self, stream: &[u8]) -> Option<Zval> {
@@ -27,15 +39,34 @@ impl Heap {
 
     /// A copy that shares nothing with the image.
     pub fn copy(&mut self, image: &ZArray) -> Option<Zval> {
+        self.long_strings.clear();
+        self.copy_array(image)
+    }
+
+    /// An image may hold one string many times over, and so does its copy.
+    fn copy_string(&mut self, string: &ZStr, is_key: bool) -> Option<*mut sys::zend_string> {
+        let is_long = string.bytes().len() > LONGEST_UNSHARED;
+        if let Some(&copy) = is_long.then(|| self.long_strings.get(&string.raw().addr())).flatten() {
+            self.reuse_string(copy);
+            return Some(copy);
+        }
+        let copy = self.new_string(string.bytes(), is_key)?;
+        if is_long {
+            self.long_strings.insert(string.raw().addr(), copy);
+        }
+        Some(copy)
+    }
+
+    fn copy_array(&mut self, image: &ZArray) -> Option<Zval> {
         let mut table = self.new_array(image.is_packed(), image.len())?;
         for (key, value) in image.iter() {
             let value = match value.view() {
-                View::Array(array) => self.copy(array)?,
-                View::String(string) => string.bytes().into(),
+                View::Array(array) => self.copy_array(array)?,
+                View::String(string) => self.copy_string(string, false).map(|copy| self.string(copy))?,
                 _ => value.share(),
             };
             let key = match key {
-                Key::String(key) => Key::String(self.new_string(key.bytes(), true)?),
+                Key::String(key) => Key::String(self.copy_string(key, true)?),
                 Key::Int(index) => Key::Int(index),
             };
             if image.is_packed() { self.push(&mut table, value) } else { self.insert(&mut table, key, value) }
@@ -53,6 +84,7 @@ impl Heap {
         }
         self.strings.clear();
         self.strings.shrink_to(1024);
+        self.long_strings = FxHashMap::default();
     }
 
     #[inline(always)]

@@ -2,7 +2,7 @@
 //!
 //! Every pointer in an image leads into the same image.
 
-use super::encode::{self, Recent};
+use super::encode;
 use super::sizes::{array_size, slots};
 use crate::zend::{Zval, array, string, sys};
 use hearth_core::cache::{Form, Hit};
@@ -33,14 +33,6 @@ pub fn expand(hit: &Hit, form: Form, body: &mut [u8], address: *const u8) -> boo
         }
         _ => false,
     }
-}
-
-/// The core's [`compact`](hearth_core::cache::Config::compact) callback.
-pub fn compact_image(body: &[u8], out: &mut Vec<u8>) {
-    // SAFETY: the core calls it on a pinned image.
-    let image = unsafe { super::relocate::Image::new(body) };
-    let encoded = encode::encode(usize::MAX, &mut Recent::new(), out, |encoder| encoder.array(image.root(), 1));
-    assert!(encoded.is_ok(), "an image is a plain array");
 }
 
 struct Builder {

@@ -1,12 +1,16 @@
-//! Turning an entry into a PHP value. Nothing here runs PHP code but [`Sealed::open`], which needs no entry.
+//! Turning an entry into a PHP value.
+//!
+//! No PHP code runs while an entry is held. What could run some is handed back as a [`Loaded`], to be finished later: a
+//! wake-up hook, a release that may start the collector, and a copy that may hit `memory_limit`, whose error can run
+//! output handlers.
 
 use super::copies::Copies;
-use super::heap::Heap;
+use super::heap::{Heap, MOST_GROWTH};
 use super::relocate::Image;
-use super::{encode, sizes, string, template};
+use super::{encode, lending, sizes, string, template};
 use crate::zend::bailout::{self, Bailout};
 use crate::zend::serialize::Foreign;
-use crate::zend::{Local, Zval, serialize, sys};
+use crate::zend::{Local, Zval, request, serialize, sys};
 use hearth_core::cache::{Form, Hit};
 use hearth_core::compact::Scalar;
 
@@ -25,6 +29,9 @@ pub enum Want {
 pub enum Loaded {
     Value(Zval),
     Sealed(Sealed),
+    /// A value, and an outdated copy that is to be released.
+    Replacing(Form, Zval, Zval),
+    Detached(Detached),
     /// Ask again after expanding the entry to this form and size.
     Expand(Form, usize),
     Damaged,
@@ -32,6 +39,9 @@ pub enum Loaded {
 
 /// A serializer's output or a template, which no longer depends on a pin of the moment.
 pub struct Sealed(Form, Zval);
+
+/// An entry's bytes, copied out of the segment without calling the engine.
+pub struct Detached(Form, u64, Vec<u8>);
 
 /// The value of an entry, if it takes no copying.
 #[inline(always)]
@@ -52,14 +62,14 @@ pub fn lend_again(hit: &Hit) -> Option<Zval> {
     let Some(body) = hit.loan() else { return scalar(hit.form(), hit.word()) };
     let kind =
         if hit.has_form(Form::Image) { sys::IS_ARRAY } else { hit.has_form(Form::String).then_some(sys::IS_STRING)? };
-    // SAFETY: `lend` has handed out this very value in this request.
-    Some(unsafe { Zval::from_pointer(kind, body) })
+    // SAFETY: `lend` has handed out this very value in this request, and nothing has written to it.
+    lending::is_open().then(|| unsafe { Zval::from_pointer(kind, body) })
 }
 
 #[inline(always)]
 fn lend_image(hit: &mut Hit) -> Option<Zval> {
     // SAFETY: an image starts with its immutable root, and the loan lasts as long as any value of the request.
-    hit.lend().map(|root| unsafe { Zval::from_pointer(sys::IS_ARRAY, root) })
+    lending::lend(hit).map(|root| unsafe { Zval::from_pointer(sys::IS_ARRAY, root) })
 }
 
 #[inline(always)]
@@ -91,7 +101,8 @@ pub fn load(hit: &mut Hit, want: Want) -> Result<Loaded, Bailout> {
     if let Some(template) = (form == Form::TemplateImage && want != Want::Copy).then(|| lend_image(hit)).flatten() {
         return Ok(array(form, Some(template)));
     }
-    if let Some((form, size)) = (want == Want::Best && hit.may_expand()).then(|| expansion(hit)).flatten()
+    if let Some((form, size)) =
+        (want == Want::Best && hit.may_expand() && lending::is_possible()).then(|| expansion(hit)).flatten()
         && hit.deserves_expanding(size)
     {
         return Ok(Loaded::Expand(form, size));
@@ -99,11 +110,12 @@ pub fn load(hit: &mut Hit, want: Want) -> Result<Loaded, Bailout> {
     match hit.body() {
         Some(body) if matches!(form.compacted(), Form::Compact | Form::CompactTemplate) => {
             let hash = (want != Want::Copy).then(|| hit.key_hash());
-            copy_array(form, body, hash).map(|copy| array(form, copy))
+            copy_array(form, body, hash).unwrap_or_else(|| Ok(detach(hit)))
         }
-        Some(body) => with_heap(|heap| from_body(heap, form, hit.word(), body)),
-        None if form == Form::String => with_heap(|_| Loaded::Value(string::gather(hit).into())),
-        None => copy_out(hit)(),
+        _ if form.has_body() && !request::has_room_for(hit.word() as usize) => Ok(detach(hit)),
+        Some(body) => with_heap(|heap| from_body(heap, form, hit.word(), body)).unwrap_or_else(|| Ok(detach(hit))),
+        None if form == Form::String => bailout::catch(|| Loaded::Value(string::gather(hit).into())),
+        None => Ok(detach(hit)),
     }
 }
 
@@ -120,42 +132,58 @@ fn expansion(hit: &Hit) -> Option<(Form, usize)> {
     Some(expansion).filter(|&(_, size)| size > sizes::array_size(true, 0))
 }
 
-/// `body` is that of a pinned entry. With the `hash` of its key, an earlier copy may do.
+/// `body` is that of a pinned entry. With the `hash` of its key, an earlier copy may do. `None` if it is to be detached.
 #[inline]
-fn copy_array(form: Form, body: &[u8], hash: Option<u32>) -> Result<Option<Zval>, Bailout> {
+fn copy_array(form: Form, body: &[u8], hash: Option<u32>) -> Option<Result<Loaded, Bailout>> {
     let repeat = hash.filter(|&hash| COPIES.with(|copies| copies.is_repeat(hash)) == Some(true));
     if let Some(copy) = repeat.and_then(|hash| earlier_copy(hash, body)) {
-        return Ok(Some(copy));
+        return Some(Ok(array(form, Some(copy))));
     }
-    let (copy, size) = if form.is_image() {
+    let (size, stream) = if form.is_image() { (body.len(), body) } else { encode::split(body)? };
+    request::has_room_for(size.saturating_mul(MOST_GROWTH)).then_some(())?;
+    let copy = if form.is_image() {
         // SAFETY: the entry is pinned.
         let image = unsafe { Image::new(body) };
-        (try_with_heap(|heap| heap.copy(image.root())), body.len())
+        with_heap(|heap| heap.copy(image.root()))
     } else {
-        let Some((size, stream)) = encode::split(body) else { return Ok(None) };
-        (try_with_heap(|heap| heap.decode(stream)), size)
+        with_heap(|heap| heap.decode(stream))
     };
-    let copy = copy.transpose()?.flatten();
-    if let (Some(hash), Some(copy)) = (repeat, &copy) {
-        COPIES.with(|copies| copies.keep(hash, body, copy, size));
-    }
-    Ok(copy)
+    Some(copy?.map(|copy| {
+        let kept =
+            repeat.zip(copy.as_ref()).and_then(|(hash, copy)| COPIES.with(|all| all.keep(hash, body, copy, size))?);
+        match (copy, kept) {
+            (Some(copy), Some(outdated)) => Loaded::Replacing(form, copy, outdated),
+            (copy, _) => array(form, copy),
+        }
+    }))
 }
 
-/// Copies an entry out of the segment without calling the engine, and returns what finishes loading it.
-pub fn copy_out(hit: &Hit) -> impl FnOnce() -> Result<Loaded, Bailout> + use<> {
+pub fn detach(hit: &Hit) -> Loaded {
     let mut body = Vec::new();
-    let (form, word) = (hit.export(&mut body), hit.word());
-    move || with_heap(|heap| from_body(heap, form, word, &body))
+    Loaded::Detached(Detached(hit.export(&mut body), hit.word(), body))
 }
 
-fn with_heap(build: impl FnOnce(&mut Heap) -> Loaded) -> Result<Loaded, Bailout> {
-    try_with_heap(build).unwrap_or(Ok(Loaded::Damaged))
-}
-
-/// `None` if the heap is in use already.
-fn try_with_heap<T>(build: impl FnOnce(&mut Heap) -> T) -> Option<Result<T, Bailout>> {
+/// The system may still refuse memory. `None` if the heap is in use, by a copy that this has happened to.
+fn with_heap<T>(build: impl FnOnce(&mut Heap) -> T) -> Option<Result<T, Bailout>> {
     HEAP.with(|heap| bailout::catch(|| build(heap)))
+}
+
+impl Loaded {
+    /// For when the entry has been let go. It may run PHP code, and gives neither `Replacing` nor `Detached`.
+    pub fn settle(self) -> Self {
+        match self {
+            Self::Replacing(form, copy, outdated) => outdated.spend(|_| array(form, Some(copy))),
+            // With a heap of its own, so that an output handler can fetch meanwhile.
+            Self::Detached(detached) => {
+                bailout::holding((detached, Heap::new()), |(Detached(form, word, body), heap)| {
+                    let loaded = from_body(heap, *form, *word, body);
+                    heap.end_request();
+                    loaded
+                })
+            }
+            loaded => loaded,
+        }
+    }
 }
 
 fn array(form: Form, array: Option<Zval>) -> Loaded {
@@ -203,11 +231,12 @@ impl Sealed {
 
 /// To be called while the cycle collector still knows of the request's arrays.
 pub fn release_copies() {
-    COPIES.with(|copies| copies.clear(Zval::release));
+    bailout::holding(COPIES.with(Copies::take_all), |copies| copies.iter_mut().flatten().for_each(Zval::release));
 }
 
 /// To be called before the request's heap goes. It takes any later copies with it.
 pub fn end_request() {
-    COPIES.with(|copies| copies.clear(drop));
+    COPIES.with(Copies::take_all);
+    lending::end_request();
     HEAP.with(Heap::end_request);
 }

@@ -1,6 +1,9 @@
-//! Reading an image in a process that sees the segment at another address than the one who made it.
+//! Reading an image, also in a process that does not see it at the address that it was made for.
 
+use super::encode::{self, Recent};
+use super::lending;
 use crate::zend::{ZArray, array, sys};
+use std::{ptr, slice};
 
 /// An image whose pointers hold in this process: the one in the segment, or else a corrected copy.
 pub enum Image<'b> {
@@ -19,6 +22,9 @@ impl<'b> Image<'b> {
         };
         if made_at == body.as_ptr().addr() {
             return Self::InPlace(body);
+        } else if lending::shows(made_at..made_at + body.len()) {
+            // SAFETY: the same pinned bytes, through the view that they are lent by.
+            return Self::InPlace(unsafe { slice::from_raw_parts(ptr::with_exposed_provenance(made_at), body.len()) });
         }
         let mut copy: Vec<_> = body.as_chunks().0.iter().map(|&word| u64::from_ne_bytes(word)).collect();
         // SAFETY: the copy is a whole image, all of whose pointers are off by that much.
@@ -34,6 +40,14 @@ impl<'b> Image<'b> {
         // SAFETY: `new` has seen to it that the pointers are valid.
         unsafe { ZArray::from_raw(start.cast()) }
     }
+}
+
+/// The core's [`compact`](hearth_core::cache::Config::compact) callback.
+pub fn compact_image(body: &[u8], out: &mut Vec<u8>) {
+    // SAFETY: the core calls it on a pinned image.
+    let image = unsafe { Image::new(body) };
+    let encoded = encode::encode(usize::MAX, &mut Recent::new(), out, |encoder| encoder.array(image.root(), 1));
+    assert!(encoded.is_ok(), "an image is a plain array");
 }
 
 /// # Safety

@@ -1,5 +1,6 @@
 //! Stored strings: the engine's header, the bytes and a NUL, so that one can be lent as it lies.
 
+use super::lending;
 use crate::zend::string::{self, HEADER, INTERNED};
 use crate::zend::{OwnedStr, ZStr, Zval, sys};
 use hearth_core::cache::Hit;
@@ -41,7 +42,7 @@ pub fn is_worth_lending(hit: &Hit) -> bool {
 
 #[inline(always)]
 pub fn lend(hit: &mut Hit) -> Option<Zval> {
-    let address = is_worth_lending(hit).then(|| hit.lend())??;
+    let address = is_worth_lending(hit).then(|| lending::lend(hit))??;
     // SAFETY: the body is a string, pinned until the request ends. The fence pairs with `prepare`.
     unsafe {
         if (*address.cast::<std::sync::atomic::AtomicU64>().add(1)).load(Relaxed) == 0 {

@@ -28,6 +28,18 @@ pub fn with_script_path<T>(body: impl FnOnce(&[u8]) -> T) -> T {
     })
 }
 
+/// Whether `bytes` more can be allocated without coming near `memory_limit`.
+#[inline]
+pub fn has_room_for(bytes: usize) -> bool {
+    /// The heap grows by 2 MB at a time.
+    const MARGIN: usize = 4 << 20;
+    // SAFETY: plain reads. No limit is -1, and so the largest size.
+    unsafe {
+        sys::zend_memory_usage(true).saturating_add(bytes).saturating_add(MARGIN)
+            <= sys::core_globals.memory_limit as usize
+    }
+}
+
 /// Does what the VM does between instructions, for a function that has been asleep for `waited`.
 ///
 /// PHP's timer counts processor time, which a sleeper does not use, so the wait is held against the limit here.

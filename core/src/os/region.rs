@@ -91,11 +91,15 @@ impl Region {
     }
 
     fn map(len: usize, flags: i32, file: i32) -> io::Result<Self> {
-        // Huge pages need an aligned address. This finds one that is free, and stays so while there is only one thread.
+        Self::map_at(Self::aligned_room(len)?, len, flags, file)
+    }
+
+    /// Huge pages need an aligned address. This finds one that is free, and stays so while there is only one thread.
+    fn aligned_room(len: usize) -> io::Result<usize> {
         let (room, unbacked) = (len + HUGE_PAGE, libc::MAP_PRIVATE | libc::MAP_ANONYMOUS);
         // SAFETY: a new mapping, which is gone again at the end of the statement.
         let free = mapped(unsafe { libc::mmap(ptr::null_mut(), room, libc::PROT_NONE, unbacked, -1, 0) }, room)?.base();
-        Self::map_at(free.addr().next_multiple_of(HUGE_PAGE), len, flags, file)
+        Ok(free.addr().next_multiple_of(HUGE_PAGE))
     }
 
     fn map_at(address: usize, len: usize, flags: i32, file: i32) -> io::Result<Self> {
@@ -128,8 +132,14 @@ impl Region {
 
     /// The same memory at a second address, where a write faults. Only its address is of use.
     pub fn read_only_alias(&self) -> io::Result<Self> {
-        // SAFETY: an old size of 0 duplicates a shared mapping and leaves the original.
-        let alias = mapped(unsafe { libc::mremap(self.base().cast(), 0, self.len, libc::MREMAP_MAYMOVE) }, self.len)?;
+        // Aligned as this one is, so that it shares its huge pages.
+        let alias =
+            Self::map_at(Self::aligned_room(self.len)?, self.len, libc::MAP_ANONYMOUS | libc::MAP_NORESERVE, -1)?;
+        let flags = libc::MREMAP_MAYMOVE | libc::MREMAP_FIXED;
+        // SAFETY: an old size of 0 duplicates a shared mapping and leaves the original. It replaces one of our own.
+        if unsafe { libc::mremap(self.base().cast(), 0, self.len, flags, alias.base()) } == libc::MAP_FAILED {
+            return Err(io::Error::last_os_error());
+        }
         alias.set_writable(0, self.len, false);
         Ok(alias)
     }

@@ -1,0 +1,38 @@
+//! `hearth.protect_values`: choosing the terms on which values are lent, and answering a write to one.
+
+use super::state::with_resident;
+use crate::handler;
+use crate::settings::{PROTECT_VALUES, PROTECT_VALUES_STRICT};
+use crate::values::lending;
+use crate::zend::call::Handler;
+use crate::zend::{Call, LocalCell, Outcome, Zval, module};
+use hearth_core::Shield;
+use hearth_core::cache::Cache;
+
+static SHIELD: Shield = Shield::new(on_write);
+
+/// Runs in the signal handler. Native code that was passed a value is running, so the worker is not borrowed.
+fn on_write(address: usize) -> bool {
+    let among_loans = || with_resident(|worker, _| Some(lending::absorb_write(address, || worker.loans())));
+    PROTECT_VALUES.number() != PROTECT_VALUES_STRICT
+        && among_loans().unwrap_or_else(|| lending::absorb_write(address, std::iter::empty))
+}
+
+pub fn start(cache: &'static Cache) {
+    if lending::start(cache, &SHIELD, PROTECT_VALUES.is_on()) {
+        follow_signal_functions();
+    }
+}
+
+/// A script can take over or block any signal, as one does that loops over all of them.
+fn follow_signal_functions() {
+    static ORIGINALS: [LocalCell<Option<Handler>>; 2] = [const { LocalCell::new(None) }; 2];
+
+    fn follow(call: &Call, function: usize) -> Outcome {
+        let result = ORIGINALS[function].get().map_or(Zval::FALSE, |original| call.forward(original));
+        lending::rearm();
+        Ok(result)
+    }
+    ORIGINALS[0].set(module::replace_handler("pcntl_signal", handler!(|call| follow(call, 0))));
+    ORIGINALS[1].set(module::replace_handler("pcntl_sigprocmask", handler!(|call| follow(call, 1))));
+}
