@@ -31,6 +31,7 @@ const CAPABILITIES: &[(&str, u32)] = &[
     ("attributes_on_constants", 805),
     ("delayed_attribute_errors", 805),
     ("delayed_diagnostics", 805),
+    ("types_without_cache_slots", 805),
     ("plain_stream_names", 806),
     ("diagnostics_buffer", 806),
     ("counted_core_settings", 806),

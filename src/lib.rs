@@ -13,6 +13,7 @@ mod settings;
 mod upload;
 mod user_cache;
 mod values;
+mod warm;
 mod zend;
 
 use api::hearth::Hearth;
@@ -129,6 +130,7 @@ unsafe extern "C" fn begin_request(_: i32, _: i32) -> i32 {
 
 unsafe extern "C" fn wind_down(_: i32, _: i32) -> i32 {
     values::release_copies();
+    script_cache::wind_down();
     SUCCESS
 }
 

@@ -5,6 +5,7 @@ use crate::handler;
 use crate::script_cache::{self, Role};
 use crate::settings::{self, GC_TTL};
 use crate::user_cache::{self, List, Search, Walk, with_worker};
+use crate::warm;
 use crate::zend::module::{Definition, InfoTable, Module};
 use crate::zend::signature::Function;
 use crate::zend::{ArrayBuilder, Call, Outcome, Zval, ini};
@@ -72,7 +73,18 @@ fn status() -> Zval {
         .with("version", env!("CARGO_PKG_VERSION"))
         .with("user_cache", user)
         .with("script_cache", scripts)
+        .with("warm_start", warm_start())
         .into()
+}
+
+/// The figures are those of the worker that answers.
+fn warm_start() -> ArrayBuilder {
+    let state = match warm::state() {
+        warm::State::On => "enabled",
+        warm::State::Observed => "beside_a_profiler",
+        warm::State::Off => "disabled",
+    };
+    warm::figures().fold(ArrayBuilder::new().with("state", state), |status, (name, figure)| status.with(name, figure))
 }
 
 fn script_state() -> &'static str {

@@ -32,6 +32,6 @@ mod view;
 pub use control::{Listed, compile, drop_all, drop_named, invalidate, is_cached, is_served, list, names_of, reset};
 pub use exclusions::blacklist;
 pub use freshness::validates;
-pub use request::{begin_request, end_request};
+pub use request::{begin_request, end_request, wind_down};
 pub use startup::{Role, choose_role, role, start, stop, take_hooks};
 pub use state::{after_fork, before_fork, is_active, space, with_current};

@@ -20,7 +20,7 @@ pub struct Request {
 
 /// What the web server can change for a worker that has served requests already: its user, its number of functions,
 /// and some settings.
-type Who = (u32, u32, [i64; 4]);
+type Who = (u32, u32, [i64; 5]);
 
 struct Process {
     tenant: Option<Tenant<'static>>,
@@ -144,8 +144,8 @@ pub(super) fn enter() {
         if ![0, generation.number].contains(&std::mem::replace(&mut process.generation, generation.number)) {
             slots::forget();
         }
-        let settings =
-            [&OPTIMIZATION_LEVEL, &SAVE_COMMENTS, &RECORD_WARNINGS, &USE_CWD].map(|setting| setting.number());
+        let settings = [&OPTIMIZATION_LEVEL, &SAVE_COMMENTS, &RECORD_WARNINGS, &USE_CWD, &WARM_START]
+            .map(|setting| setting.number());
         let who = (environment::user(), environment::permanent_functions(), settings);
         let known = process.pool.filter(|&(known, _)| known == who && !VALIDATE_ROOT.is_on());
         let &mut (_, pool) = process.pool.insert(known.unwrap_or_else(|| (who, pool(who))));

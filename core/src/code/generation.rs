@@ -47,6 +47,12 @@ impl<'s> Generation<'s> {
         pointer.addr().wrapping_sub(self.address(0, 0).addr()) < self.space.plan.end
     }
 
+    /// The addresses that [`Self::contains`] admits.
+    pub fn addresses(self) -> std::ops::Range<usize> {
+        let start = self.address(0, 0).expose_provenance();
+        start..start + self.space.plan.end
+    }
+
     /// How many per-request pointers the code published so far may use.
     #[inline]
     pub fn slots(self) -> u32 {

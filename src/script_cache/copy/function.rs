@@ -1,6 +1,7 @@
 //! Copying functions, methods and a file's main code.
 
 use super::{Copier, Failure, Step};
+use crate::warm;
 use crate::zend::sys;
 use std::ptr;
 
@@ -124,11 +125,15 @@ impl Copier<'_, '_> {
                     }
                     copier.value(literal)
                 })?;
+                let is_warm = warm::state() == warm::State::On;
                 let shift = distance().wrapping_sub(before) as u32;
                 for instruction in std::slice::from_raw_parts_mut(first, count) {
                     let is_constant = |kind: u8| u32::from(kind) == sys::IS_CONST;
                     if is_constant(instruction.op2_type) {
                         instruction.op2.constant = instruction.op2.constant.wrapping_add(shift);
+                    }
+                    if is_warm {
+                        warm::prepare_instruction(instruction);
                     }
                     if is_constant(instruction.op1_type) {
                         instruction.op1.constant = instruction.op1.constant.wrapping_add(shift);

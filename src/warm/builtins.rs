@@ -1,0 +1,136 @@
+//! Unqualified calls of built-in functions in a namespace, such as `count($list)`.
+//!
+//! The first time that one runs in a request, the engine looks for `Namespace\count` and then for `count`, and keeps
+//! what it found for the rest of the request, even if the first is declared later. So such a slot cannot be filled
+//! ahead: only running the instruction settles it. A few machine instructions in front of the engine's handler fill it
+//! at that very moment, from a table. A function is taken out of the table for the rest of the request as soon as
+//! any namespace declares one of its name, and the engine then looks for itself.
+
+use super::engine::{self, find, literal};
+use crate::zend::{Local, ZStr, sys};
+use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
+
+struct Table {
+    /// The built-in functions of start-up, by address, so each has the same place in every worker.
+    all: Vec<usize>,
+    /// The same, but for those that this request has hidden. It never moves.
+    visible: Vec<usize>,
+    hidden: Vec<usize>,
+}
+
+static TABLE: Local<Table> = Local::new(Table { all: Vec::new(), visible: Vec::new(), hidden: Vec::new() });
+/// For the machine code: the start of `visible`, and the engine's handler. 0 where there is no such code.
+static VISIBLE: AtomicUsize = AtomicUsize::new(0);
+static HANDLER: AtomicUsize = AtomicUsize::new(0);
+
+/// The engine's hybrid VM jumps to a handler with the frame in r14 and the instruction in r15.
+#[cfg(target_arch = "x86_64")]
+#[unsafe(naked)]
+unsafe extern "C" fn fill_then_call() {
+    use std::mem::offset_of;
+    std::arch::naked_asm!(
+        "endbr64",
+        "push rax",
+        "mov eax, dword ptr [r15 + {slot}]",
+        "add rax, qword ptr [r14 + {cache}]",
+        "cmp qword ptr [rax], 0",
+        "je 2f",
+        "pop rax",
+        "jmp qword ptr [rip + {handler}]",
+        "2:",
+        "push rcx",
+        "mov ecx, dword ptr [r15 + {place}]",
+        "add rcx, qword ptr [rip + {visible}]",
+        "mov rcx, qword ptr [rcx]",
+        "mov qword ptr [rax], rcx",
+        "pop rcx",
+        "pop rax",
+        "jmp qword ptr [rip + {handler}]",
+        slot = const offset_of!(sys::zend_op, result),
+        place = const offset_of!(sys::zend_op, op1),
+        cache = const offset_of!(sys::zend_execute_data, run_time_cache),
+        visible = sym VISIBLE,
+        handler = sym HANDLER,
+    )
+}
+
+/// `None` on other processors, and for other builds of the VM, which call their handlers in other ways.
+fn own_handler() -> Option<usize> {
+    #[cfg(target_arch = "x86_64")]
+    // SAFETY: it returns a constant.
+    if unsafe { sys::zend_vm_kind() } as u32 == sys::ZEND_VM_KIND_HYBRID {
+        return Some(fill_then_call as *const () as usize);
+    }
+    None
+}
+
+/// For start-up.
+pub fn start() {
+    // SAFETY: the table holds functions, and zeros with an opcode and operand types are an instruction.
+    unsafe {
+        let mut model: sys::zend_op = std::mem::zeroed();
+        (model.opcode, model.op2_type) = (sys::ZEND_INIT_NS_FCALL_BY_NAME as u8, sys::IS_CONST as u8);
+        if own_handler().is_none() || sys::zend_get_user_opcode_handler(model.opcode).is_some() {
+            return;
+        }
+        sys::zend_vm_set_opcode_handler(&mut model);
+        HANDLER.store(*(&raw const model.handler).cast::<usize>(), Relaxed);
+        TABLE.with(|table| {
+            let functions = engine::pointers::<sys::zend_function>(sys::compiler_globals.function_table);
+            table.all = functions.map(|function| function.expose_provenance()).collect();
+            table.all.sort_unstable();
+            table.visible = table.all.clone();
+            VISIBLE.store(table.visible.as_mut_ptr().expose_provenance(), Relaxed);
+        });
+    }
+}
+
+fn place_of(function: *mut sys::zend_function) -> Option<usize> {
+    TABLE.with(|table| table.all.binary_search(&function.addr()).ok())?
+}
+
+/// Gives an instruction of shared code the handler above, if it is such a call. It does not call PHP.
+///
+/// # Safety
+/// It must be a complete instruction, whose literals are in place.
+#[inline]
+pub unsafe fn prepare_instruction(instruction: &mut sys::zend_op) {
+    if u32::from(instruction.opcode) != sys::ZEND_INIT_NS_FCALL_BY_NAME {
+        return;
+    }
+    // SAFETY: the caller's promise. Its name is followed by that in lowercase, with and without the namespace, and its
+    // first operand is unused.
+    unsafe {
+        let handler = (&raw mut instruction.handler).cast::<usize>();
+        let built_in = |spelling| {
+            place_of(find(sys::compiler_globals.function_table, literal(instruction, instruction.op2, spelling)?)?)
+        };
+        if let (None, Some(place), Some(own)) = (built_in(1), built_in(2), own_handler())
+            && *handler == HANDLER.load(Relaxed)
+        {
+            (instruction.op1.num, *handler) = ((place * size_of::<usize>()) as u32, own);
+        }
+    }
+}
+
+/// `key` is the lowercase name of a function that the request has just declared.
+#[inline]
+pub fn declared(key: &ZStr) {
+    let Some(name) = memchr::memrchr(b'\\', key.bytes()).map(|last| &key.bytes()[last + 1..]) else { return };
+    // SAFETY: a request is running, and the table holds functions.
+    let function = unsafe {
+        sys::zend_hash_str_find(sys::compiler_globals.function_table, name.as_ptr().cast(), name.len())
+            .as_ref()
+            .map(|found| found.value.func)
+    };
+    if let Some(place) = function.and_then(place_of) {
+        TABLE.with(|table| {
+            table.visible[place] = 0;
+            table.hidden.push(place);
+        });
+    }
+}
+
+pub fn end_request() {
+    TABLE.with(|table| table.hidden.drain(..).for_each(|place| table.visible[place] = table.all[place]));
+}

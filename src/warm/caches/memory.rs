@@ -1,0 +1,212 @@
+//! The records, and putting them to use in a request. It knows nothing of the engine: slots are plain words.
+
+use rustc_hash::FxHashMap;
+use std::ops::Range;
+
+/// Where a function's cache lies in its record's image.
+#[derive(Clone, Copy)]
+pub struct Function {
+    /// The engine's name for its pointer to that cache.
+    pub cell: u32,
+    pub start: u32,
+}
+
+/// One or two words of an image that are true once the record `source` has been declared.
+#[derive(Clone, Copy)]
+pub struct Fill {
+    pub source: u32,
+    pub at: u32,
+    /// The second is left alone if it is 0.
+    pub words: [usize; 2],
+}
+
+/// What records consist of, one after the other in the order in which a request needs them.
+#[derive(Default)]
+pub struct Contents {
+    pub words: Vec<usize>,
+    pub functions: Vec<Function>,
+    pub fills: Vec<Fill>,
+}
+
+#[derive(Clone, Copy)]
+pub struct Parts<'c> {
+    pub image: &'c [usize],
+    pub functions: &'c [Function],
+    pub fills: &'c [Fill],
+}
+
+/// Where a record's words, functions and fills lie.
+type Ranges = [Range<u32>; 3];
+
+#[derive(Clone, Default)]
+struct Record {
+    address: usize,
+    ranges: Ranges,
+}
+
+/// What a request has done with a record. It is apart from that, since fills read it at random.
+#[derive(Clone, Copy, Default)]
+struct Mark {
+    /// The request that the rest is about.
+    request: u32,
+    /// [`DECLARED`], or the newest of the fills that wait for it, plus one.
+    state: u32,
+}
+
+const DECLARED: u32 = u32::MAX;
+
+struct Waiting {
+    older: u32,
+    at: u32,
+    words: [usize; 2],
+}
+
+#[derive(Default)]
+pub struct Memory {
+    contents: Contents,
+    records: Vec<Record>,
+    marks: Vec<Mark>,
+    by_address: FxHashMap<usize, u32>,
+    request: u32,
+    /// The record that came after the last one when both were made.
+    expected: u32,
+    /// This request's copies. It has room for every image from the start of the request, so it does not move.
+    live: Vec<usize>,
+    waiting: Vec<Waiting>,
+    /// What replaces the contents and each record's ranges when the request has ended.
+    next: Option<(Contents, Vec<Ranges>)>,
+}
+
+impl Contents {
+    fn ends(&self) -> [u32; 3] {
+        [self.words.len(), self.functions.len(), self.fills.len()].map(|len| len as u32)
+    }
+
+    #[inline]
+    fn parts(&self, record: &Record) -> Parts<'_> {
+        let [words, functions, fills] = record.ranges.clone().map(|range| range.start as usize..range.end as usize);
+        Parts { image: &self.words[words], functions: &self.functions[functions], fills: &self.fills[fills] }
+    }
+}
+
+#[inline]
+fn write(live: &mut [usize], at: u32, [first, second]: [usize; 2]) {
+    live[at as usize] = first;
+    if second != 0 {
+        live[at as usize + 1] = second;
+    }
+}
+
+impl Memory {
+    pub fn begin_request(&mut self) {
+        self.request = self.request.checked_add(1).unwrap_or_else(|| {
+            self.marks.fill(Mark::default());
+            1
+        });
+        self.expected = 0;
+        self.waiting.clear();
+        self.live.clear();
+        self.live.reserve_exact(self.contents.words.len());
+    }
+
+    /// Copies a record's image, and gives `point` each function's part. It returns how many those were, or `None` if
+    /// there is no such record.
+    #[inline]
+    pub fn declare(&mut self, address: usize, mut point: impl FnMut(u32, *mut usize)) -> Option<usize> {
+        let is_expected = self.records.get(self.expected as usize).is_some_and(|record| record.address == address);
+        let number = if is_expected { self.expected } else { self.number_of(address)? };
+        self.expected = number + 1;
+        let before =
+            std::mem::replace(&mut self.marks[number as usize], Mark { request: self.request, state: DECLARED });
+        let mut next = if before.request == self.request { before.state } else { 0 };
+        if next == DECLARED {
+            return Some(0);
+        }
+        while let Some(waiting) = self.waiting.get((next as usize).wrapping_sub(1)) {
+            write(&mut self.live, waiting.at, waiting.words);
+            next = waiting.older;
+        }
+
+        let (Parts { image, functions, fills }, start) =
+            (self.contents.parts(&self.records[number as usize]), self.live.len());
+        assert!(image.len() <= self.live.capacity() - start, "the copies must not move");
+        self.live.extend_from_slice(image);
+        for &Fill { source, at, words } in fills {
+            let (mark, at) = (&mut self.marks[source as usize], start as u32 + at);
+            match if mark.request == self.request { mark.state } else { 0 } {
+                DECLARED => write(&mut self.live, at, words),
+                older => {
+                    self.waiting.push(Waiting { older, at, words });
+                    *mark = Mark { request: self.request, state: self.waiting.len() as u32 };
+                }
+            }
+        }
+        let copy = self.live.as_mut_ptr().wrapping_add(start);
+        functions.iter().for_each(|function| point(function.cell, copy.wrapping_add(function.start as usize)));
+        Some(functions.len())
+    }
+
+    #[inline]
+    pub fn number_of(&self, address: usize) -> Option<u32> {
+        self.by_address.get(&address).copied()
+    }
+
+    /// The number of the record for an address, which is empty if it is new.
+    pub fn provide(&mut self, address: usize) -> u32 {
+        *self.by_address.entry(address).or_insert_with(|| {
+            self.records.push(Record { address, ..Record::default() });
+            self.marks.push(Mark::default());
+            self.records.len() as u32 - 1
+        })
+    }
+
+    /// Has `rewrite` append the new parts of each of these records, given the old. The others stay as they are.
+    ///
+    /// The running request goes on with the old ones, which its copies were made from.
+    pub fn rewrite<T>(&mut self, changed: &[(u32, T)], mut rewrite: impl FnMut(&Self, &T, Parts, &mut Contents)) {
+        let mut contents = Contents::default();
+        let mut ranges = vec![None; self.records.len()];
+        let changed = changed.iter().map(|(number, subject)| (*number as usize, Some(subject)));
+        for (number, subject) in changed.chain((0..self.records.len()).map(|number| (number, None))) {
+            if ranges[number].is_none() {
+                let (old, starts) = (self.contents.parts(&self.records[number]), contents.ends());
+                match subject {
+                    Some(subject) => rewrite(self, subject, old, &mut contents),
+                    None => {
+                        contents.words.extend(old.image);
+                        contents.functions.extend(old.functions);
+                        contents.fills.extend(old.fills);
+                    }
+                }
+                ranges[number] = Some([0, 1, 2].map(|part| starts[part]..contents.ends()[part]));
+            }
+        }
+        contents.words.shrink_to_fit();
+        contents.functions.shrink_to_fit();
+        contents.fills.shrink_to_fit();
+        self.next = Some((contents, ranges.into_iter().flatten().collect()));
+    }
+
+    /// Says whether the records have changed.
+    pub fn end_request(&mut self) -> bool {
+        let Some((contents, ranges)) = self.next.take() else { return false };
+        self.records.iter_mut().zip(ranges).for_each(|(record, ranges)| record.ranges = ranges);
+        self.contents = contents;
+        true
+    }
+
+    pub fn function_count(&self) -> usize {
+        self.contents.functions.len()
+    }
+
+    pub fn bytes(&self) -> usize {
+        let Contents { words, functions, fills } = &self.contents;
+        let for_each_record = size_of::<Record>() + size_of::<Mark>() + 2 * size_of::<(usize, u32)>();
+        size_of_val(&words[..])
+            + size_of_val(&functions[..])
+            + size_of_val(&fills[..])
+            + self.records.len() * for_each_record
+            + size_of_val(&self.live[..])
+            + size_of_val(&self.waiting[..])
+    }
+}

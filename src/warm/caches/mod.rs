@@ -1,0 +1,126 @@
+//! Run-time caches that outlast the request.
+//!
+//! The engine gives each function an empty cache in every request, and fills it by hash lookups, most of which then
+//! serve once. Here a worker keeps a *record* for each shared class and function, with an image of its caches. When a
+//! request declares it, the image is copied and the engine is pointed at the copy.
+//!
+//! An image has only what is true in any request. A slot that stands for a name, as in `Foo::bar()`, is a *fill*: it
+//! is written once this request has declared both its function and the very class or function that it names.
+//!
+//! On a hit the engine takes it that the callee's cache exists. So a slot is kept only if its callee is in the record of
+//! something that must have been declared by then, and a function never leaves a record.
+
+mod memory;
+mod slots;
+mod study;
+
+use super::engine::{self, Shared};
+use crate::zend::{Local, sys};
+use memory::Memory;
+
+/// A worker that has learnt more than this starts again.
+const MOST_BYTES: usize = 8 << 20;
+/// Studying costs about as much as a page gains, so it is done after one request in this many at length.
+const LONGEST_PAUSE: u64 = 256;
+
+/// Every class gets a record, but a function only once it has run.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Kind {
+    Class,
+    Function,
+}
+
+#[derive(Default)]
+struct Worker {
+    memory: Memory,
+    shared: Shared,
+    is_in_request: bool,
+    /// Its requests in this generation, the one that is to be studied next, and the earliest that may be.
+    requests: u64,
+    next_study: u64,
+    not_before: u64,
+    /// The classes of this request that have no record.
+    strangers: u32,
+    studies: u64,
+    /// The caches that it has handed to the engine.
+    installed: u64,
+}
+
+static WORKER: Local<Option<Worker>> = Local::new(None);
+
+pub fn begin_request(shared: Shared) {
+    WORKER.with(|worker| {
+        let worker = worker.get_or_insert_default();
+        if worker.shared.number != shared.number {
+            // A first request fills the script cache, and may be the generation's only one.
+            *worker = Worker {
+                shared,
+                not_before: 2,
+                studies: worker.studies,
+                installed: worker.installed,
+                ..Worker::default()
+            };
+        }
+        (worker.is_in_request, worker.strangers) = (true, 0);
+        worker.requests += 1;
+        worker.memory.begin_request();
+    });
+}
+
+pub fn end_request() {
+    WORKER.with(|worker| {
+        let Some(worker) = worker else { return };
+        worker.is_in_request = false;
+        if worker.memory.end_request() && worker.memory.bytes() > MOST_BYTES {
+            (worker.memory, worker.not_before) = (Memory::default(), worker.requests + LONGEST_PAUSE);
+        }
+    });
+}
+
+/// The request has just declared the class or the function at this address.
+#[inline]
+pub fn declared(address: usize, kind: Kind) {
+    WORKER.with(|worker| {
+        let worker = worker.as_mut().filter(|worker| worker.is_in_request && worker.shared.contains(address))?;
+        let point = |name, cache| {
+            // SAFETY: the record is of this generation, and its code is declared. The copy stays until the request ends.
+            let cell = unsafe { &mut *engine::cache_cell(name) };
+            if cell.is_null() {
+                *cell = cache;
+            }
+        };
+        match worker.memory.declare(address, point) {
+            Some(count) => worker.installed += count as u64,
+            None => worker.strangers += u32::from(kind == Kind::Class),
+        }
+        Some(())
+    });
+}
+
+/// Takes what this request's caches hold into the records, if that is due.
+pub fn learn() {
+    WORKER.with(|worker| {
+        let worker = worker.as_mut().filter(|worker| worker.is_in_request)?;
+        let is_due = worker.requests >= worker.next_study || worker.strangers > 0;
+        // SAFETY: a plain read. After a fatal error a cache may be half made.
+        (is_due && worker.requests >= worker.not_before && unsafe { !sys::compiler_globals.unclean_shutdown })
+            .then_some(())?;
+        // SAFETY: a request is running, in this generation.
+        unsafe { study::study(&mut worker.memory, worker.shared) };
+        worker.studies += 1;
+        let pause = (worker.requests / 3).clamp(1, LONGEST_PAUSE);
+        // Uneven, so that a cycle of pages is not always met at the same page.
+        worker.next_study = worker.requests + pause + worker.studies % 4 % pause;
+        worker.not_before = worker.requests + pause / 16;
+        Some(())
+    });
+}
+
+pub fn figures() -> [(&'static str, u64); 4] {
+    let of = |worker: &Worker| {
+        [worker.memory.function_count() as u64, worker.memory.bytes() as u64, worker.studies, worker.installed]
+    };
+    let [functions, bytes, studies, installed] =
+        WORKER.with(|worker| worker.as_ref().map(of)).flatten().unwrap_or_default();
+    [("functions", functions), ("bytes", bytes), ("studies", studies), ("caches_reused", installed)]
+}

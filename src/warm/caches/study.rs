@@ -1,0 +1,130 @@
+//! Making records of the caches that a request has filled.
+
+use super::memory::{Contents, Fill, Function, Memory, Parts};
+use super::slots::{self, Known, Slot};
+use crate::warm::engine::{self, Class, Code, Shared};
+use crate::zend::{elements, sys};
+use rustc_hash::{FxHashMap, FxHashSet};
+
+/// The cache that this request has for a shared function.
+///
+/// # Safety
+/// Its slots must have been provided.
+unsafe fn cache_of<'r>(code: Code) -> Option<&'r [usize]> {
+    // SAFETY: the caller's promise, and a cache has that size.
+    unsafe {
+        let name = Some((*code).run_time_cache__ptr.addr() as u32).filter(|&name| name != 0)?;
+        let cache = *engine::cache_cell(name);
+        (!cache.is_null()).then(|| elements(cache, (*code).cache_size as usize / size_of::<usize>()))
+    }
+}
+
+/// A function and the closures in it, if they have run.
+///
+/// # Safety
+/// As for [`cache_of`].
+unsafe fn gather(code: Code, into: &mut Vec<Code>) {
+    // SAFETY: the caller's promise, and an op array holds that many.
+    unsafe {
+        if cache_of(code).is_some() {
+            into.push(code);
+            let inner = elements((*code).dynamic_func_defs, (*code).num_dynamic_func_defs as usize);
+            inner
+                .iter()
+                .filter(|&&inner| (*inner).fn_flags & sys::ZEND_ACC_CLOSURE != 0)
+                .for_each(|&inner| gather(inner, into));
+        }
+    }
+}
+
+struct Request<'r> {
+    memory: &'r Memory,
+    shared: Shared,
+    /// The addresses of the built-in classes, and of the shared ones that this request has declared.
+    built_in: &'r FxHashSet<usize>,
+    declared: &'r FxHashSet<usize>,
+}
+
+impl Known for Request<'_> {
+    fn class(&self, word: usize) -> Option<Class> {
+        (self.built_in.contains(&word) || self.memory.number_of(word).is_some())
+            .then(|| std::ptr::with_exposed_provenance_mut(word))
+    }
+
+    fn is_shared(&self, address: usize) -> bool {
+        self.shared.contains(address)
+    }
+
+    unsafe fn will_have_cache(&self, method: Code) -> bool {
+        // SAFETY: the caller's promise. A method whose class is not declared now was put into the slot by an image.
+        unsafe {
+            let class = (*method).scope.addr();
+            self.memory.number_of(class).is_some() && (!self.declared.contains(&class) || cache_of(method).is_some())
+        }
+    }
+}
+
+/// # Safety
+/// A request must be running, in the generation `shared`, which is that of the records.
+pub unsafe fn study(memory: &mut Memory, shared: Shared) {
+    let (mut built_in, mut declared, mut changed) = (FxHashSet::default(), FxHashSet::default(), Vec::new());
+    // SAFETY: the caller's promise. The tables hold classes and functions, and shared code that is in them has its slots.
+    unsafe {
+        for function in engine::pointers::<sys::zend_op_array>(sys::executor_globals.function_table) {
+            if shared.contains(function.addr()) && cache_of(function).is_some() {
+                let mut codes = Vec::new();
+                gather(function, &mut codes);
+                changed.push((memory.provide(function.addr()), codes));
+            }
+        }
+        for class in slots::named_classes() {
+            if sys::is((*class).type_, sys::ZEND_INTERNAL_CLASS) {
+                built_in.insert(class.addr());
+            } else if shared.contains(class.addr()) && declared.insert(class.addr()) {
+                let mut codes = Vec::new();
+                let methods = engine::pointers::<sys::zend_op_array>(&raw const (*class).function_table);
+                methods.filter(|&method| (*method).scope == class).for_each(|method| gather(method, &mut codes));
+                changed.push((memory.provide(class.addr()), codes));
+            }
+        }
+        let current: FxHashSet<_> = changed.iter().map(|&(number, _)| number).collect();
+        memory.rewrite(&changed, |memory, codes, old, into| {
+            rewrite(&Request { memory, shared, built_in: &built_in, declared: &declared }, &current, codes, old, into)
+        });
+    }
+}
+
+/// A function keeps its place in the image, so that the fills whose source this request lacks can stay as they are.
+///
+/// # Safety
+/// As for [`study`], and each of `codes` must have a cache.
+unsafe fn rewrite(request: &Request, current: &FxHashSet<u32>, codes: &[Code], old: Parts, into: &mut Contents) {
+    let (base, first_fill) = (into.words.len(), into.fills.len());
+    into.words.resize(base + old.image.len(), 0);
+    into.functions.extend(old.functions);
+    into.fills.extend(old.fills.iter().filter(|fill| !current.contains(&fill.source)));
+    let mut starts: FxHashMap<_, _> = old.functions.iter().map(|function| (function.cell, function.start)).collect();
+    let mut filled: FxHashSet<_> = into.fills[first_fill..].iter().map(|fill| fill.at).collect();
+    for &code in codes {
+        // SAFETY: the caller's promise.
+        let (code, cache) = unsafe { (&*code, cache_of(code).unwrap_or_default()) };
+        let cell = code.run_time_cache__ptr.addr() as u32;
+        let start = *starts.entry(cell).or_insert_with(|| {
+            let start = (into.words.len() - base) as u32;
+            into.words.resize(into.words.len() + cache.len(), 0);
+            into.functions.push(Function { cell, start });
+            start
+        });
+        // SAFETY: as above.
+        for Slot { at, len, source } in unsafe { slots::worth_keeping(code, cache, request) } {
+            let (words, at) = (&cache[at..at + len], start + at as u32);
+            match source.map(|source| request.memory.number_of(source)) {
+                None => into.words[base + at as usize..][..len].copy_from_slice(words),
+                Some(Some(source)) if filled.insert(at) => {
+                    into.fills.push(Fill { source, at, words: [words[0], words.get(1).copied().unwrap_or(0)] })
+                }
+                Some(_) => {}
+            }
+        }
+    }
+}
