@@ -45,7 +45,7 @@ static IS_SHOWING: LocalCell<bool> = LocalCell::new(false);
 
 fn stage_of(entry: &sys::zend_ini_entry, value: *mut sys::zend_string, stage: c_int) -> Stage {
     // The engine marks an entry before it changes it for a request. PHP-FPM goes round the engine.
-    let is_for_request = entry.modified != 0;
+    let is_for_request = !sys::is(entry.modified, 0);
     match stage as u32 {
         sys::ZEND_INI_STAGE_STARTUP => Stage::Startup,
         sys::ZEND_INI_STAGE_DEACTIVATE | sys::ZEND_INI_STAGE_SHUTDOWN => Stage::End,
@@ -139,7 +139,7 @@ pub fn show_for_good(name: &CStr, text: &[u8]) {
         let value = string::write(place, text, 0, type_info);
         (*value).gc.refcount = 1;
         (*entry).value = value;
-        if (*entry).modified != 0 {
+        if !sys::is((*entry).modified, 0) {
             (*entry).orig_value = value;
         }
     }
