@@ -2,6 +2,7 @@
 
 import os
 import re
+import tempfile
 from pathlib import Path
 
 import pytest
@@ -38,6 +39,11 @@ def test_the_user_cache_takes_them_once_it_has_grown():
     assert kilobytes([], VALUES, 10) == 0
     assert kilobytes([], VALUES, 8000) >= 2048
     assert kilobytes(["hearth.huge_pages=0"], VALUES, 8000) == 0
+
+
+def test_a_named_segment_takes_them_too():
+    with tempfile.TemporaryDirectory(dir="/dev/shm") as folder:
+        assert kilobytes([f"hearth.segment={folder}/cache"], VALUES, 8000) >= 2048
 
 
 def test_the_script_cache_takes_them_once_it_has_grown(tmp_path):

@@ -76,12 +76,13 @@ impl Region {
         }
     }
 
-    /// The first `len` bytes of a file, at `address` if that is free. Its blocks are taken now, so that none can be
+    /// The first `len` bytes of a file, at `address` if that is not 0 and is free. Its blocks are taken now, so that none can be
     /// missing later, which would be a SIGBUS.
     pub fn of_file(file: &File, len: usize, address: usize) -> io::Result<Self> {
         if (file.metadata()?.blocks() as usize) < len.div_ceil(512) {
             nix::fcntl::posix_fallocate(file, 0, len as i64)?;
         }
+        let address = if address == 0 { Self::aligned_room(len)? } else { address };
         Self::map_at(address, len, 0, file.as_raw_fd())
     }
 
