@@ -48,7 +48,15 @@ def test_a_dump_is_loaded_after_a_clear(hearth, tmp_path):
 
 def test_scripts_are_invalidated(hearth, segment, tmp_path):
     script = write(tmp_path / "index.php", "<?php echo 0;")
-    with fpm([*HEARTH, f"hearth.segment={segment}", "opcache.validate_timestamps=0"]) as server:
+    with fpm(
+        [
+            *HEARTH,
+            f"hearth.segment={segment}",
+            "hearth.max_workers=8",
+            "apc.shm_size=2M",
+            "opcache.validate_timestamps=0",
+        ]
+    ) as server:
         for version, words in enumerate([[script], ["--all"]]):
             server.get(script), write(script, f"<?php echo {version + 1};")
             assert server.get(script) == str(version)

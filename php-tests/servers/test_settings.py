@@ -8,7 +8,7 @@ from typing import NamedTuple
 import pytest
 
 from harness.fpm import fpm
-from harness.php import APCU, HEARTH, OPCACHE, PHP, ROOT, flags, php, write
+from harness.php import APCU, HEARTH, OPCACHE, PHP, ROOT, VERSION, flags, php, write
 
 SCRIPTS = [*HEARTH, "opcache.enable_cli=1"]
 # The one default that differs, because plain PHP raises those warnings.
@@ -45,6 +45,7 @@ class Row(NamedTuple):
 ROWS = [
     Row(*row)
     for row in re.findall(r"^\| `(\S+)` \| (?:`(.*?)` )?\| (php.ini|pool|anywhere) \| (?!From PHP)", MANUAL, re.M)
+    if row[0] != "opcache.consistency_checks" or VERSION == "8.2"
 ]
 NUMBERS = [row for row in ROWS if not row.is_text]
 
@@ -216,6 +217,18 @@ def test_a_segment_in_use_reports_its_own_size_and_says_so(tmp_path):
 def test_a_size_that_cannot_be_mapped_gives_way_to_the_default():
     said, found = values([*HEARTH, "apc.shm_size=60G", "apc.shm_segments=2"], ["apc.shm_size", "apc.enabled"])
     assert "apc.shm_size=61440M cannot be used" in said and found == ["32M", "1"]
+
+
+def test_a_namespace_too_many_costs_only_its_own_requests_their_cache(tmp_path):
+    script = write(tmp_path / "a.php", "<?php echo (int) apcu_enabled(), ini_get('apc.enabled');")
+    with fpm([*HEARTH, f"error_log={tmp_path}/log"]) as server:
+
+        def answer(number):
+            return server.get(script, PHP_ADMIN_VALUE=f"hearth.namespace=site{number}")
+
+        refused = next(number for number in range(5000) if answer(number) != "11")
+        assert [answer(refused), answer(0), answer(refused)] == ["00", "11", "00"]
+    assert (tmp_path / "log").read_text().count("is one more than") == 1
 
 
 def test_a_section_for_a_path_acts_for_its_requests_alone(tmp_path):

@@ -45,6 +45,13 @@ fn correct(show: fn(&CStr, &[u8]), except: Option<&Setting>) {
 }
 
 impl Setting {
+    /// For the start of a request that has to do without what this switch stands for. `line` is logged once.
+    pub fn show_off_for_request(&self, line: String) {
+        notes::add(line);
+        notes::flush();
+        ini::show_for_request(self.name, b"0");
+    }
+
     fn complaint(&self, text: &[u8]) -> String {
         format!("{} must be {}, not \"{}\"", self.name(), self.kind.expectation(), text.escape_ascii())
     }
@@ -96,7 +103,9 @@ impl Setting {
         match (self.scope, stage) {
             _ if is_in_force => None,
             (Scope::Startup, _) => Some("it is read once, when PHP starts. Set it in php.ini"),
-            (Scope::Pool, Stage::Directory | Stage::Script) => Some("a directory cannot set it. Set it in the pool"),
+            (Scope::Pool, Stage::Directory | Stage::Script) => {
+                Some("only an administrator can set it. Use php_admin_value")
+            }
             _ if is_absent => Some("that cache was off when PHP started. Switch it on in php.ini"),
             (_, Stage::Directory | Stage::Script) if matches!(self.kind, Kind::OffSwitch) && number != 0 => {
                 Some("it can be switched off for a request, but not on")

@@ -29,6 +29,8 @@ pub fn reason(setting: &Setting, text: &[u8], has_script_settings: bool) -> Opti
         _ if is_among(&[&MMAP_FILE_MASK, &MMAP_HUGEPAGE_SIZE]) && SEGMENT.is_on() => {
             "the cache lies in the file of hearth.segment"
         }
+        _ if setting.is(&MMAP_FILE_MASK) && MMAP_HUGEPAGE_SIZE.is_on() => "apc.mmap_hugepage_size chooses the memory",
+        _ if is_among(&[&RFC1867, &NAMESPACE, &SEGMENT]) && !ENABLED.is_on() => "there is no user cache",
         _ if !has_script_settings && (is_among(OF_APC_SCRIPTS) || is_among(&[&WATCH_FILES, &WARM_START])) => {
             "Hearth is not caching scripts"
         }

@@ -98,6 +98,11 @@ impl Setting {
         self.with_text(<[u8]>::to_vec)
     }
 
+    /// The text of a setting in which a `#` can only start a comment.
+    pub fn word(&self) -> Vec<u8> {
+        self.with_text(|text| parse::bare(text).to_vec())
+    }
+
     pub(super) fn default_text(&self) -> &'static [u8] {
         self.default.map_or(b"", CStr::to_bytes)
     }

@@ -51,6 +51,15 @@ pub fn start() {
 /// For the end of start-up, when no more scripts are preloaded.
 pub fn finish_starting() {
     state::leave();
+    // Only now, since the script cache has the seats that were asked for.
+    if let Some(cache) = state::cache().filter(|cache| cache.config().workers != MAX_WORKERS.size()) {
+        let asked = MAX_WORKERS.spelled();
+        MAX_WORKERS.put_in_force(cache.config().workers as i64);
+        MAX_WORKERS.is_set().then(|| explain_misfit(&MAX_WORKERS, &asked));
+    }
+    if HUGE_PAGES.is_set() && HUGE_PAGES.is_on() && !hearth_core::allows_huge_pages() {
+        note_for_server("hearth.huge_pages has no effect: this system does not give transparent huge pages".into());
+    }
 }
 
 fn attach(config: &Config) -> Option<Cache> {
@@ -58,15 +67,11 @@ fn attach(config: &Config) -> Option<Cache> {
         SEGMENT.put_default_in_force();
         return None;
     };
-    let Config { size, workers, .. } = *cache.config();
+    let size = cache.config().size;
     let (is_sized, asked) = (SHM_SIZE.is_set() || SHM_SEGMENTS.is_set(), SHM_SIZE.spelled());
     if size != config.size {
         put_size_in_force(size as i64);
         is_sized.then(|| explain_misfit(&SHM_SIZE, &asked));
-    }
-    if workers != config.workers {
-        MAX_WORKERS.put_in_force(workers as i64);
-        MAX_WORKERS.is_set().then(|| explain_misfit(&MAX_WORKERS, &config.workers.to_string()));
     }
     Some(cache)
 }
@@ -164,7 +169,7 @@ fn backing_file() -> Option<File> {
 }
 
 fn choose_serializer() {
-    let name = SERIALIZER.text();
+    let name = SERIALIZER.word();
     state::SERIALIZER.set(match (&name[..], serialize::foreign().find(|foreign| foreign.name.to_bytes() == name)) {
         (b"php" | b"", _) => Serializer::Php,
         (b"default", _) => Serializer::Native,

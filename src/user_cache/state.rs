@@ -2,7 +2,7 @@
 
 use crate::settings::{ENABLED, NAMESPACE, USE_REQUEST_TIME};
 use crate::values::{self, Serializer};
-use crate::zend::{Local, LocalCell, error, fork};
+use crate::zend::{Local, LocalCell, fork};
 use hearth_core::Bequest;
 use hearth_core::cache::{Cache, Namespace, Stats, Worker};
 use hearth_core::clock::Clock;
@@ -148,11 +148,12 @@ fn enter_namespace() {
     let entered = |name: &[u8]| STATE.with(|state| state.as_mut().map(|state| enter(state, name))).flatten();
     let entered = if NAMESPACE.is_on() { NAMESPACE.with_text(entered) } else { entered(b"") };
     if entered == Some(None) {
-        error::log(format_args!(
-            "Hearth: hearth.namespace is one more than the {} that a cache can hold. This worker runs without the user cache",
+        switch(false);
+        ENABLED.show_off_for_request(format!(
+            "hearth.namespace={} is one more than the {} that a cache can hold. Its requests run without the user cache",
+            NAMESPACE.spelled(),
             Namespace::MOST
         ));
-        close();
     }
 }
 

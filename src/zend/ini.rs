@@ -16,9 +16,9 @@ pub enum Stage {
     Startup,
     /// From PHP-FPM, for the rest of the worker's life.
     Pool,
-    /// From the web server's own configuration, or a `[PATH=]` section, for one request.
+    /// From Apache's `php_admin_value`, or a `[PATH=]` section, for one request.
     Server,
-    /// From `.user.ini` or `.htaccess`, for one request.
+    /// From `.user.ini`, `.htaccess` or Apache's `php_value`, for one request.
     Directory,
     /// From `ini_set()`, for the rest of the request.
     Script,
@@ -49,9 +49,10 @@ fn stage_of(entry: &sys::zend_ini_entry, value: *mut sys::zend_string, stage: c_
     match stage as u32 {
         sys::ZEND_INI_STAGE_STARTUP => Stage::Startup,
         sys::ZEND_INI_STAGE_DEACTIVATE | sys::ZEND_INI_STAGE_SHUTDOWN => Stage::End,
-        sys::ZEND_INI_STAGE_ACTIVATE if is_for_request => Stage::Server,
-        sys::ZEND_INI_STAGE_ACTIVATE => Stage::Pool,
-        sys::ZEND_INI_STAGE_HTACCESS => Stage::Directory,
+        sys::ZEND_INI_STAGE_ACTIVATE if !is_for_request => Stage::Pool,
+        // It also locks one that an administrator's line changes, which Apache's `php_value` is not.
+        sys::ZEND_INI_STAGE_ACTIVATE if entry.modifiable == SYSTEM => Stage::Server,
+        sys::ZEND_INI_STAGE_ACTIVATE | sys::ZEND_INI_STAGE_HTACCESS => Stage::Directory,
         _ if value == entry.orig_value => Stage::Restore,
         _ => Stage::Script,
     }
