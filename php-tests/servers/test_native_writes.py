@@ -131,6 +131,19 @@ def test_a_script_that_meddles_with_signals_survives_a_write(meddling):
 
 
 @pytest.mark.parametrize(
+    ("before", "after"),
+    [("", "pcntl_signal_dispatch();"), ("pcntl_async_signals(true);", "usleep(1);"), ("", "declare(ticks=1) { 1; }")],
+)
+def test_a_signal_callback_survives_a_write(before, after):
+    code = f"""apcu_store('k', IDS);
+        $v = apcu_fetch('k');
+        pcntl_signal(SIGUSR1, fn () => null);
+        pcntl_signal(SIGUSR2, fn () => show(spoil($v)[1], apcu_fetch('k')[1]));
+        {before} posix_kill(getmypid(), SIGUSR1); posix_kill(getmypid(), SIGUSR2); {after}"""
+    assert run(code) == '"404" 404'
+
+
+@pytest.mark.parametrize(
     ("code", "status"),
     [
         ("libc()->strlen(8);", -signal.SIGSEGV),

@@ -1,11 +1,9 @@
 //! `hearth.protect_values`: choosing the terms on which values are lent, and answering a write to one.
 
 use super::state::with_resident;
-use crate::handler;
 use crate::settings::{PROTECT_VALUES, PROTECT_VALUES_STRICT};
 use crate::values::lending;
-use crate::zend::call::Handler;
-use crate::zend::{Call, LocalCell, Outcome, Zval, module};
+use crate::zend::signals;
 use hearth_core::Shield;
 use hearth_core::cache::Cache;
 
@@ -20,19 +18,6 @@ fn on_write(address: usize) -> bool {
 
 pub fn start(cache: &'static Cache) {
     if lending::start(cache, &SHIELD, PROTECT_VALUES.is_on()) {
-        follow_signal_functions();
+        signals::follow(lending::rearm);
     }
-}
-
-/// A script can take over or block any signal, as one does that loops over all of them.
-fn follow_signal_functions() {
-    static ORIGINALS: [LocalCell<Option<Handler>>; 2] = [const { LocalCell::new(None) }; 2];
-
-    fn follow(call: &Call, function: usize) -> Outcome {
-        let result = ORIGINALS[function].get().map_or(Zval::FALSE, |original| call.forward(original));
-        lending::rearm();
-        Ok(result)
-    }
-    ORIGINALS[0].set(module::replace_handler("pcntl_signal", handler!(|call| follow(call, 0))));
-    ORIGINALS[1].set(module::replace_handler("pcntl_sigprocmask", handler!(|call| follow(call, 1))));
 }

@@ -26,6 +26,7 @@ pub mod posix_regex;
 pub mod request;
 pub mod script;
 pub mod serialize;
+pub mod signals;
 pub mod signature;
 pub mod string;
 pub mod sys;
