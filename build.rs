@@ -17,6 +17,7 @@ const CAPABILITIES: &[(&str, u32)] = &[
     ("array_access_table", 802),
     ("enums_named_in_errors", 802),
     ("typed_constants", 803),
+    ("static_initializers", 803),
     ("delayed_parentless_classes", 803),
     ("property_hooks", 804),
     ("lazy_objects", 804),

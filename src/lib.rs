@@ -1,6 +1,6 @@
 //! Hearth: one PHP extension in place of APCu and OPcache. This file is its life cycle.
 //!
-//! Imports point one way: `zend` <- `settings`, `values` <- `user_cache`, `script_cache` <- `notices`, `upload`
+//! Imports point one way: `zend` <- `settings`, `values` <- `user_cache`, `script_cache` <- `notices`, `upload`, `warm`
 //! <- `api` <- here.
 //!
 //! The module that PHP loads is named `apcu`, so that applications find it and igbinary starts after it. It registers a
@@ -95,6 +95,7 @@ fn prepare() {
 
 fn ready() {
     script_cache::start();
+    warm::start();
     notices::start();
     upload::start();
     api::opcache::override_file_functions();
@@ -125,12 +126,13 @@ unsafe extern "C" fn begin_request(_: i32, _: i32) -> i32 {
         script_cache::end_request();
         script_cache::begin_request();
     }
+    warm::begin_request();
     SUCCESS
 }
 
 unsafe extern "C" fn wind_down(_: i32, _: i32) -> i32 {
     values::release_copies();
-    script_cache::wind_down();
+    warm::wind_down();
     SUCCESS
 }
 
@@ -138,6 +140,7 @@ unsafe extern "C" fn wind_down(_: i32, _: i32) -> i32 {
 unsafe extern "C" fn end_request() -> i32 {
     request::forget_stream_names();
     user_cache::end_request();
+    warm::end_request();
     script_cache::end_request();
     SUCCESS
 }

@@ -29,13 +29,20 @@ pub struct Named {
     pub cached: Cached,
     /// See [`view`](super::view).
     pub route: &'static [u8],
+    lead: u64,
 }
 
 impl Named {
     #[inline(always)]
     pub fn find(request: Request, key: &[u8]) -> Option<Self> {
-        let Found { key, script, route } = request.generation.find(key, request.variant())?;
-        Some(Self { key, cached: Cached::new(request, script)?, route })
+        let Found { key, script, route, lead } = request.generation.find(key, request.variant())?;
+        Some(Self { key, cached: Cached::new(request, script)?, route, lead })
+    }
+
+    /// Whether its key would still be found to lead the same way to the same script.
+    #[inline]
+    pub fn is_in_force(self) -> bool {
+        self.key.lead() == self.lead && self.cached.script.is_valid()
     }
 }
 
@@ -64,6 +71,10 @@ impl Cached {
     #[inline]
     pub fn path(self) -> &'static ZStr {
         self.unit.path()
+    }
+
+    pub fn unit(self) -> &'static Unit {
+        self.unit
     }
 
     pub fn halts_the_compiler(self) -> bool {
@@ -96,9 +107,14 @@ impl Cached {
         if let Some(previous) = PREVIOUS.replace(Some(self)) {
             request.generation.note_order(previous.script, self.script, || self.first_lines());
         }
+        self.count_hit();
+        self.load(request)
+    }
+
+    #[inline(always)]
+    pub fn count_hit(self) {
         state::count(Count::Hits);
         self.script.note_hit(unix_now());
-        self.load(request)
     }
 
     #[inline(always)]

@@ -82,7 +82,7 @@ fn epoch(request: Request) -> Option<Epoch> {
 /// Looks at the file now. The name must be absolute, and its route must hold.
 #[inline(never)]
 pub fn examine(name: &ZStr, named: Named, epoch: Option<Epoch>) -> bool {
-    let Named { key, cached, route } = named;
+    let Named { key, cached, route, .. } = named;
     let (path, before) = (cached.path(), key.watched.load(Relaxed));
     // The kernel would follow the links as they are now, and not as this request has read them.
     let way = if route.is_empty() { name } else { path };

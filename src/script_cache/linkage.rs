@@ -48,20 +48,35 @@ pub unsafe fn first<'g>(unlinked: Class) -> &'g AtomicPtr<Linkage> {
     unsafe { AtomicPtr::from_ptr((&raw mut (*unlinked).inheritance_cache).cast()) }
 }
 
+/// # Safety
+/// As for [`first`].
+#[inline]
+unsafe fn all<'g>(unlinked: Class) -> impl Iterator<Item = &'g Linkage> {
+    // SAFETY: linkages are complete before they are published, and last as long as the class.
+    unsafe { std::iter::successors(first(unlinked).load(Acquire).as_ref(), |linkage| linkage.next.as_ref()) }
+}
+
 /// The results of linking `unlinked` against these very classes.
 ///
 /// # Safety
 /// The arguments must be those that the engine passed to a hook.
 #[inline]
 pub unsafe fn against<'g>(unlinked: Class, parent: Class, others: *mut Class) -> impl Iterator<Item = &'g Linkage> {
-    // SAFETY: linkages are complete before they are published, and last as long as the class.
+    // SAFETY: the caller's promise.
     unsafe {
-        std::iter::successors(first(unlinked).load(Acquire).as_ref(), |linkage| linkage.next.as_ref()).filter(
-            move |linkage| {
-                linkage.parent == parent && linkage.others().iter().eq(elements(others, linkage.other_count))
-            },
-        )
+        all(unlinked).filter(move |linkage| {
+            linkage.parent == parent && linkage.others().iter().eq(elements(others, linkage.other_count))
+        })
     }
+}
+
+/// How `unlinked` became `linked`, if doing that again is known to raise no warning.
+///
+/// # Safety
+/// `unlinked` must be a class of the request's generation.
+pub unsafe fn quiet_linkage<'g>(unlinked: Class, linked: Class) -> Option<&'g Linkage> {
+    // SAFETY: the caller's promise.
+    unsafe { all(unlinked) }.find(|linkage| linkage.linked == linked && linkage.is_quiet.load(Relaxed))
 }
 
 /// The cache lines that declaring a class reads, with its latest linkage.

@@ -142,7 +142,6 @@ pub fn start() {
     hooks::take_strings::<ScriptHooks>();
     open::wrap_file_functions(state::is_active);
     inheritance::install();
-    crate::warm::start();
 }
 
 fn warn_of_missing_features() {

@@ -91,6 +91,11 @@ pub(super) fn active() -> Option<Request> {
     request().filter(|_| OPCACHE_ENABLE.is_on())
 }
 
+/// The generation of the running request, if that is to use the cache.
+pub fn generation() -> Option<Generation<'static>> {
+    active().map(|request| request.generation)
+}
+
 pub fn is_active() -> bool {
     active().is_some()
 }
@@ -100,7 +105,7 @@ pub(super) fn note_reset() {
 }
 
 /// Whether `dl()` has added functions, which the compiler would take to be there for every request.
-pub(super) fn has_loaded_a_module() -> bool {
+pub fn has_loaded_a_module() -> bool {
     with_process(|process| Some(module::count() != process.modules)) != Some(false)
 }
 

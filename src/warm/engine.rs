@@ -9,7 +9,7 @@ pub type Code = *mut sys::zend_op_array;
 /// The request's generation of shared code.
 #[derive(Clone, Copy, Default)]
 pub struct Shared {
-    pub number: u64,
+    pub identity: (u64, u32),
     pub start: usize,
     pub len: usize,
 }
@@ -70,6 +70,16 @@ pub unsafe fn find<T>(table: *const sys::HashTable, key: &ZStr) -> Option<*mut T
 pub unsafe fn pointers<T>(table: *const sys::HashTable) -> impl Iterator<Item = *mut T> {
     // SAFETY: the caller's promise.
     unsafe { ZArray::from_raw(table).values().map(|value| (*value.raw()).value.ptr.cast()) }
+}
+
+/// Starts loading a cache line. Any address is harmless.
+#[inline(always)]
+pub fn prefetch(_address: usize) {
+    #[cfg(target_arch = "x86_64")]
+    // SAFETY: a prefetch never faults, and every x86-64 processor has it.
+    unsafe {
+        std::arch::x86_64::_mm_prefetch::<{ std::arch::x86_64::_MM_HINT_T0 }>(ptr::without_provenance(_address))
+    };
 }
 
 pub fn instructions(code: &sys::zend_op_array) -> &[sys::zend_op] {

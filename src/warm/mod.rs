@@ -1,20 +1,21 @@
 //! What the engine would work out again in every request, carried over from the last.
 //!
 //! - `caches` keeps the run-time caches of shared functions.
+//! - `autoload` declares a class without running the autoloader.
 //! - `builtins` saves an unqualified call of a built-in function its two lookups.
 //!
 //! Nothing here changes what a program can observe. Whatever is kept is either true in every request of a generation,
 //! or is put to use only at the moment that this request makes it true.
 
+mod autoload;
 mod builtins;
 mod caches;
 mod engine;
 
-pub use builtins::prepare_instruction;
-pub use engine::Shared;
-
+use crate::script_cache;
 use crate::settings::WARM_START;
 use crate::zend::{LocalCell, ZStr, sys};
+use engine::Shared;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum State {
@@ -38,37 +39,40 @@ pub fn start() {
         builtins::declared(unsafe { ZStr::from_raw(key) });
         caches::declared(function.addr(), caches::Kind::Function);
     }
-    if !engine::is_observed() {
+    if script_cache::space().is_some() && !engine::is_observed() {
+        autoload::start();
         builtins::start();
         engine::observe_declarations(class_declared, function_declared);
         IS_INSTALLED.set(true);
     }
 }
 
-/// Whether code that is compiled or run now is to be warm.
-#[inline]
-pub fn is_wanted() -> bool {
-    WARM_START.is_on() && IS_INSTALLED.get() && !engine::calls_are_hooked()
-}
-
-pub fn begin_request(shared: Shared) {
-    STATE.set(match is_wanted() {
-        true => State::On,
-        false if WARM_START.is_on() => State::Observed,
-        false => State::Off,
-    });
-    if STATE.get() == State::On {
+/// For when the script cache has begun the request.
+pub fn begin_request() {
+    let generation = script_cache::generation().filter(|_| WARM_START.is_on());
+    let is_possible = IS_INSTALLED.get() && !engine::calls_are_hooked();
+    STATE.set(generation.map_or(State::Off, |_| if is_possible { State::On } else { State::Observed }));
+    script_cache::prepare_instructions_with((STATE.get() == State::On).then_some(builtins::prepare_instruction));
+    if let Some(generation) = generation.filter(|_| is_possible) {
+        let addresses = generation.addresses();
+        let shared = Shared { identity: generation.identity(), start: addresses.start, len: addresses.len() };
         caches::begin_request(shared);
+        autoload::begin_request(shared);
     }
 }
 
 /// For when the request's classes and caches are still there.
-pub fn learn() {
-    caches::learn();
+pub fn wind_down() {
+    // SPL is about to drop its autoloaders, and other extensions may run PHP code after that.
+    autoload::stop();
+    if !script_cache::has_loaded_a_module() {
+        caches::learn();
+    }
 }
 
 pub fn end_request() {
     STATE.set(State::Off);
+    autoload::stop();
     caches::end_request();
     builtins::end_request();
 }
@@ -79,5 +83,5 @@ pub fn state() -> State {
 
 /// This worker's figures, by name.
 pub fn figures() -> impl Iterator<Item = (&'static str, u64)> {
-    caches::figures().into_iter()
+    caches::figures().into_iter().chain(autoload::figures())
 }

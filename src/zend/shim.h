@@ -26,6 +26,7 @@
 #include "ext/standard/file.h"
 #include "ext/standard/info.h"
 #include "ext/standard/md5.h"
+#include "ext/standard/php_filestat.h"
 #include "ext/standard/php_var.h"
 
 extern const char *const hearth_build_id;

@@ -47,6 +47,11 @@ impl<'s> Generation<'s> {
         pointer.addr().wrapping_sub(self.address(0, 0).addr()) < self.space.plan.end
     }
 
+    /// What tells this generation and era from any other.
+    pub fn identity(self) -> (u64, u32) {
+        (self.number, self.era)
+    }
+
     /// The addresses that [`Self::contains`] admits.
     pub fn addresses(self) -> std::ops::Range<usize> {
         let start = self.address(0, 0).expose_provenance();

@@ -184,6 +184,14 @@ pub struct Description {
     pub md5: u128,
 }
 
+impl Key {
+    /// It changes whenever the key is given another script or another route.
+    #[inline]
+    pub fn lead(&self) -> u64 {
+        self.lead.load(Acquire)
+    }
+}
+
 impl Script {
     #[inline]
     pub fn is_valid(&self) -> bool {

@@ -1,9 +1,15 @@
 //! Copying functions, methods and a file's main code.
 
 use super::{Copier, Failure, Step};
-use crate::warm;
-use crate::zend::sys;
+use crate::zend::{LocalCell, sys};
 use std::ptr;
+
+static PREPARE: LocalCell<Option<unsafe fn(&mut sys::zend_op)>> = LocalCell::new(None);
+
+/// From now on `prepare` sees each instruction that is copied, when its second operand is in place. It must not call PHP.
+pub fn prepare_instructions_with(prepare: Option<unsafe fn(&mut sys::zend_op)>) {
+    PREPARE.set(prepare);
+}
 
 impl Copier<'_, '_> {
     /// Any pointer to a function: a table's entry, a prototype, a magic method.
@@ -125,16 +131,13 @@ impl Copier<'_, '_> {
                     }
                     copier.value(literal)
                 })?;
-                let is_warm = warm::state() == warm::State::On;
                 let shift = distance().wrapping_sub(before) as u32;
                 for instruction in std::slice::from_raw_parts_mut(first, count) {
                     let is_constant = |kind: u8| u32::from(kind) == sys::IS_CONST;
                     if is_constant(instruction.op2_type) {
                         instruction.op2.constant = instruction.op2.constant.wrapping_add(shift);
                     }
-                    if is_warm {
-                        warm::prepare_instruction(instruction);
-                    }
+                    PREPARE.get().inspect(|prepare| prepare(instruction));
                     if is_constant(instruction.op1_type) {
                         instruction.op1.constant = instruction.op1.constant.wrapping_add(shift);
                         // These have faster handlers for a literal that is not counted, as none is now.

@@ -14,6 +14,7 @@ mod expression;
 mod function;
 mod value;
 
+pub use function::prepare_instructions_with;
 pub use value::find_string;
 
 use super::linkage::Linkage;

@@ -51,7 +51,7 @@ static WORKER: Local<Option<Worker>> = Local::new(None);
 pub fn begin_request(shared: Shared) {
     WORKER.with(|worker| {
         let worker = worker.get_or_insert_default();
-        if worker.shared.number != shared.number {
+        if worker.shared.identity != shared.identity {
             // A first request fills the script cache, and may be the generation's only one.
             *worker = Worker {
                 shared,
@@ -122,5 +122,5 @@ pub fn figures() -> [(&'static str, u64); 4] {
     };
     let [functions, bytes, studies, installed] =
         WORKER.with(|worker| worker.as_ref().map(of)).flatten().unwrap_or_default();
-    [("functions", functions), ("bytes", bytes), ("studies", studies), ("caches_reused", installed)]
+    [("functions", functions), ("cache_bytes", bytes), ("studies", studies), ("caches_reused", installed)]
 }

@@ -59,19 +59,25 @@ pub fn name_of(slot: u32) -> usize {
     (FIRST.get() + slot as usize) * size_of::<*mut c_void>() + 1
 }
 
+/// The name of the slot that goes with a class's name, if that has one.
+#[inline]
+pub fn cell_of(name: &ZStr) -> Option<u32> {
+    // SAFETY: with this flag, a name's reference count is the name of its slot.
+    name.has_flag(sys::IS_STR_CLASS_NAME_MAP_PTR).then(|| unsafe { (*name.raw()).gc.refcount })
+}
+
 /// Puts a linked class in the slot of its name, if that has one.
 ///
 /// # Safety
 /// `class` must be a linked class that is declared in this request, and [`provide`] must cover its slots.
 #[inline]
 pub unsafe fn remember(class: *mut sys::zend_class_entry) {
-    // SAFETY: with this flag, a name's reference count is the name of its slot.
+    // SAFETY: the caller's promise.
     unsafe {
-        let name = (*class).name;
-        if ZStr::from_raw(name).has_flag(sys::IS_STR_CLASS_NAME_MAP_PTR) {
+        if let Some(cell) = cell_of(ZStr::from_raw((*class).name)) {
             sys::compiler_globals
                 .map_ptr_base
-                .byte_add((*name).gc.refcount as usize)
+                .byte_add(cell as usize)
                 .cast::<*mut sys::zend_class_entry>()
                 .write(class);
         }

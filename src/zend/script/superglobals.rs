@@ -6,7 +6,7 @@ const BITS: u32 = 4;
 const MOST: usize = (1 << BITS) - 1;
 
 /// Those that a file mentions, in that order: each one's place in the engine's table plus one, from the low bits up.
-#[derive(Clone, Copy, Default)]
+#[derive(Clone, Copy, Default, PartialEq, Eq)]
 #[repr(transparent)]
 pub struct Mentions(u32);
 

@@ -1,0 +1,175 @@
+//! What it takes to declare one class as its file would, and doing so.
+
+use super::guard::Guard;
+use super::text::Text;
+use crate::script_cache::{self, Inclusion};
+use crate::warm::engine::{self, Class};
+use crate::zend::script::slots;
+use crate::zend::{ZStr, elements, sys};
+use std::cell::Cell;
+use std::rc::Rc;
+
+/// A user class that another was linked against.
+pub struct Need {
+    /// As the other spells it.
+    pub name: &'static ZStr,
+    pub class: Class,
+    /// The cell of the request's table that has the class once it is declared, or 0 if there is none.
+    cell: u32,
+    /// Whether linking would autoload it. One that a check of variance consults has to be there.
+    pub is_ancestor: bool,
+    /// The number of the page that has its recipe, as far as is known.
+    pub page: Cell<u32>,
+}
+
+pub struct Recipe {
+    pub common_guards: Rc<[Guard]>,
+    pub own_guards: Box<[Guard]>,
+    pub needs: Box<[Need]>,
+    pub inclusion: Inclusion,
+    /// The name that is included.
+    pub file: Text,
+    pub class: Class,
+    /// Its key in the class table.
+    key: &'static ZStr,
+    path: &'static ZStr,
+    cell: u32,
+}
+
+/// # Safety
+/// `class` must be a live class.
+unsafe fn cell_of(class: Class) -> u32 {
+    // SAFETY: the caller's promise.
+    slots::cell_of(unsafe { ZStr::from_raw((*class).name) }).unwrap_or(0)
+}
+
+impl Need {
+    #[inline]
+    pub fn is_declared(&self) -> bool {
+        // SAFETY: the generation's slots have been provided, and the lookup runs no PHP code.
+        self.class
+            == unsafe {
+                match self.cell {
+                    0 => sys::zend_lookup_class_ex(
+                        self.name.raw(),
+                        std::ptr::null_mut(),
+                        sys::ZEND_FETCH_CLASS_NO_AUTOLOAD,
+                    ),
+                    cell => (*engine::cache_cell(cell)).cast(),
+                }
+            }
+    }
+}
+
+impl Recipe {
+    /// `None` unless the file does nothing but declare `class`, under the name that was asked for, without a warning.
+    ///
+    /// # Safety
+    /// `class` must be a class that the request has declared.
+    pub unsafe fn new(
+        name: &ZStr,
+        class: Class,
+        file: Text,
+        inclusion: Inclusion,
+        guards: (Rc<[Guard]>, Box<[Guard]>),
+    ) -> Option<Self> {
+        let (key, declared) = inclusion.unit().only_class()?;
+        // SAFETY: both classes are shared, and one that is not linked has the names of its ancestors.
+        unsafe {
+            (ZStr::from_raw((*declared).name).bytes() == name.bytes()).then_some(())?;
+            let mut needs = Vec::new();
+            if declared != class {
+                let linkage = script_cache::quiet_linkage(declared, class)?;
+                let (traits, interfaces) = (
+                    elements((*declared).trait_names, (*declared).num_traits as usize),
+                    elements((*declared).__bindgen_anon_3.interface_names, (*declared).num_interfaces as usize),
+                );
+                let others =
+                    traits.iter().chain(interfaces).map(|names| names.name).zip(linkage.others().iter().copied());
+                let parent = Some(((*declared).__bindgen_anon_1.parent_name, linkage.parent))
+                    .filter(|(name, _)| !name.is_null());
+                let consulted =
+                    linkage.dependencies().iter().map(|dependency| ((dependency.name, dependency.class), false));
+                for ((name, class), is_ancestor) in
+                    parent.into_iter().chain(others).map(|need| (need, true)).chain(consulted)
+                {
+                    // An alias may mean another class in the next request.
+                    let name = ZStr::from_raw(name);
+                    ZStr::from_raw(class.as_ref()?.name).bytes().eq_ignore_ascii_case(name.bytes()).then_some(())?;
+                    if !sys::is((*class).type_, sys::ZEND_INTERNAL_CLASS) {
+                        needs.push(Need { name, class, cell: cell_of(class), is_ancestor, page: Cell::new(u32::MAX) });
+                    }
+                }
+            }
+            let (path, cell) = (inclusion.unit().path(), cell_of(class));
+            Some(Self {
+                common_guards: guards.0,
+                own_guards: guards.1,
+                needs: needs.into(),
+                inclusion,
+                file,
+                class,
+                key,
+                path,
+                cell,
+            })
+        }
+    }
+
+    /// Whether neither its class nor its file is known to the request, and the class is not being autoloaded further out.
+    #[inline]
+    pub fn is_new(&self, is_asked_for: bool) -> bool {
+        // SAFETY: a request is running. The engine has just looked for the class that it asks for, and noted its name.
+        unsafe {
+            let has =
+                |table: *const sys::HashTable, key: &ZStr| !sys::zend_hash_find_known_hash(table, key.raw()).is_null();
+            let loading = sys::executor_globals.in_autoload;
+            !has(&raw const sys::executor_globals.included_files, self.path)
+                && (is_asked_for
+                    || !(has(sys::executor_globals.class_table, self.key)
+                        || (!loading.is_null() && has(loading, self.key))))
+        }
+    }
+
+    /// Lists the file and the class in the engine's tables, which must have room. The recipe must be [new](Self::is_new).
+    #[inline]
+    pub fn declare(&self) {
+        self.inclusion.count_hit();
+        // SAFETY: the keys are not in the tables, and outlast the request, as the class does. Its slots have been provided.
+        unsafe {
+            let mut value: sys::zval = std::mem::zeroed();
+            value.u1.type_info = sys::IS_NULL;
+            sys::zend_hash_add_new(&raw mut sys::executor_globals.included_files, self.path.raw(), &mut value);
+            (value.value.ce, value.u1.type_info) = (self.class, sys::IS_PTR);
+            sys::zend_hash_add_new(sys::executor_globals.class_table, self.key.raw(), &mut value);
+            if self.cell != 0 {
+                *engine::cache_cell(self.cell) = self.class.cast();
+            }
+        }
+    }
+
+    /// The addresses that using it reads first.
+    #[inline]
+    pub fn lines(&self) -> impl Iterator<Item = usize> {
+        let own = [self.key.raw().addr(), self.path.raw().addr(), self.needs.as_ptr().addr(), self.class.addr()];
+        own.into_iter().chain(self.inclusion.lines())
+    }
+
+    pub fn bytes(&self) -> usize {
+        size_of_val(&*self.own_guards) + size_of_val(&*self.needs)
+    }
+}
+
+/// Makes room for `count` more files and classes, so that declaring them cannot fail half-way.
+#[inline]
+pub fn reserve(count: usize) {
+    // SAFETY: a request is running, and nothing points into the tables while a class is being looked up.
+    unsafe {
+        for table in [&raw mut sys::executor_globals.included_files, sys::executor_globals.class_table] {
+            let size = (*table).nNumUsed + count as u32;
+            if size > (*table).nTableSize || (*table).u.flags & sys::HASH_FLAG_UNINITIALIZED != 0 {
+                sys::zend_hash_extend(table, size, false);
+            }
+        }
+    }
+}
