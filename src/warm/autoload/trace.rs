@@ -307,12 +307,12 @@ impl Tracer<'_> {
         Some(word)
     }
 
-    /// The class that an operand names, if that is the frame's own.
+    /// The class that an operand names, if that is the frame's own. An autoloader is called on that very class.
     unsafe fn own_class(frame: &Frame, op: &sys::zend_op, kind: u8, operand: sys::znode_op) -> Option<Class> {
         // SAFETY: the module's contract.
         frame.scope().filter(|&scope| unsafe {
             match kind.into() {
-                sys::IS_UNUSED => operand.num & sys::ZEND_FETCH_CLASS_MASK == sys::ZEND_FETCH_CLASS_SELF,
+                sys::IS_UNUSED => matches!(operand.num & sys::ZEND_FETCH_CLASS_MASK, sys::ZEND_FETCH_CLASS_SELF | sys::ZEND_FETCH_CLASS_STATIC),
                 sys::IS_CONST => {
                     literal(op, operand, 0).is_some_and(|name| name.bytes() == ZStr::from_raw((*scope).name).bytes())
                 }
