@@ -2,7 +2,7 @@
 //!
 //! A trace computes with copies, and notes a guard for everything that it reads from outside its own frames. It gives
 //! up at any instruction that is not listed here, and at any that would write outside its frame, convert a value, warn
-//! or throw. So wherever the guards hold, running the autoloaders includes that one file and does nothing else.
+//! or throw, and at a parameter that is passed by reference. So wherever the guards hold, running the autoloaders includes that one file and does nothing else.
 //!
 //! Safety, for every function here: a frame's code is a shared function that the request can call, and an instruction
 //! is one of its own, whose opcode says what each operand is.
@@ -163,7 +163,9 @@ impl Tracer<'_> {
             };
             let is_variable = is_kind(op.op1_type, sys::IS_CV);
             match op.opcode.into() {
-                sys::ZEND_NOP | sys::ZEND_FREE | sys::ZEND_FE_FREE | sys::ZEND_OP_DATA => Some(Next::Proceed(None)),
+                sys::ZEND_NOP | sys::ZEND_CHECK_FUNC_ARG | sys::ZEND_FREE | sys::ZEND_FE_FREE | sys::ZEND_OP_DATA => {
+                    Some(Next::Proceed(None))
+                }
                 sys::ZEND_JMP => Some(Next::Jump(op.op1.jmp_offset, None)),
                 sys::ZEND_JMPZ | sys::ZEND_JMPZ_EX => {
                     first?.truth().and_then(|truth| branch(!truth, Some(Value::Bool(truth))))
@@ -194,7 +196,7 @@ impl Tracer<'_> {
                 sys::ZEND_ADD => gives(Value::Int(first?.as_int()?.checked_add(second?.as_int()?)?)),
                 sys::ZEND_SUB => gives(Value::Int(first?.as_int()?.checked_sub(second?.as_int()?)?)),
                 sys::ZEND_STRLEN => gives(Value::Int(first?.as_text()?.len() as i64)),
-                sys::ZEND_FETCH_DIM_R => gives(self.element(&first?, &second?)??),
+                sys::ZEND_FETCH_DIM_R | sys::ZEND_FETCH_DIM_FUNC_ARG => gives(self.element(&first?, &second?)??),
                 sys::ZEND_FETCH_DIM_IS => gives(self.element(&first?, &second?)?.unwrap_or(Value::Null)),
                 sys::ZEND_ISSET_ISEMPTY_DIM_OBJ => gives(Value::Bool(
                     match (self.element(&first?, &second?)?, op.extended_value & sys::ZEND_ISEMPTY) {
@@ -312,7 +314,10 @@ impl Tracer<'_> {
         // SAFETY: the module's contract.
         frame.scope().filter(|&scope| unsafe {
             match kind.into() {
-                sys::IS_UNUSED => matches!(operand.num & sys::ZEND_FETCH_CLASS_MASK, sys::ZEND_FETCH_CLASS_SELF | sys::ZEND_FETCH_CLASS_STATIC),
+                sys::IS_UNUSED => matches!(
+                    operand.num & sys::ZEND_FETCH_CLASS_MASK,
+                    sys::ZEND_FETCH_CLASS_SELF | sys::ZEND_FETCH_CLASS_STATIC
+                ),
                 sys::IS_CONST => {
                     literal(op, operand, 0).is_some_and(|name| name.bytes() == ZStr::from_raw((*scope).name).bytes())
                 }
@@ -334,13 +339,15 @@ impl Tracer<'_> {
             };
             let loader = self.loader;
             let place = match op.opcode.into() {
-                sys::ZEND_FETCH_OBJ_R | sys::ZEND_FETCH_OBJ_IS
+                sys::ZEND_FETCH_OBJ_R | sys::ZEND_FETCH_OBJ_IS | sys::ZEND_FETCH_OBJ_FUNC_ARG
                     if frame.has_this && is_kind(op.op1_type, sys::IS_UNUSED) =>
                 {
                     let offset = property(frame.scope()?, name(op.op2_type, op.op2)?, false)?;
                     return gives(self.read(Place::Property { loader, offset })?);
                 }
-                sys::ZEND_FETCH_STATIC_PROP_R | sys::ZEND_FETCH_STATIC_PROP_IS => {
+                sys::ZEND_FETCH_STATIC_PROP_R
+                | sys::ZEND_FETCH_STATIC_PROP_IS
+                | sys::ZEND_FETCH_STATIC_PROP_FUNC_ARG => {
                     let class = Self::own_class(frame, op, op.op2_type, op.op2)?;
                     let index = property(class, name(op.op1_type, op.op1)?, true)?;
                     return gives(self.read(Place::StaticProperty { class, index })?);
@@ -421,6 +428,7 @@ impl Tracer<'_> {
                 | sys::ZEND_SEND_VAL_EX
                 | sys::ZEND_SEND_VAR
                 | sys::ZEND_SEND_VAR_EX
+                | sys::ZEND_SEND_FUNC_ARG
                 | sys::ZEND_SEND_VAR_NO_REF_EX
                     if !is_named =>
                 {
