@@ -26,6 +26,7 @@ pub use bytes::{copy_bytes, same_bytes};
 pub use os::descriptor::above_stdio;
 pub use os::huge::allows_huge_pages;
 pub use os::mapped::MappedFile;
+pub use os::mutex::has_robust_mutexes;
 pub use os::region::{Backing, Shared};
 pub use os::shield::Shield;
 pub use roster::{Bequest, MAX_WORKERS};

@@ -2,8 +2,12 @@
 //!
 //! A taken seat whose mutex can be locked has lost its owner, whatever became of the PID. Locking it is also the sole
 //! right to clean up after that owner, and that right passes on if the cleaner dies too.
+//!
+//! Where the kernel does not release a dead thread's mutexes, an owner signs its seat, and those in the same PID
+//! namespace look for its id instead.
 
-use crate::os::{mutex::RobustMutex, region::Region, time};
+use crate::os::mutex::{RobustMutex, has_robust_mutexes};
+use crate::os::{process, region::Region, time};
 use crate::shared_struct;
 use std::ops::Range;
 use std::sync::atomic::{AtomicU32, AtomicU64, Ordering::*};
@@ -25,7 +29,15 @@ shared_struct! {
         state: AtomicU64,
         /// The flight that the owner is waiting for, plus one.
         pub awaits: AtomicU32,
+        /// The [`signature`] of the last owner that had to sign, or 0.
+        signed: AtomicU32,
     }
+}
+const _: () = assert!(size_of::<Seat>() == 64);
+
+/// It matches only for the same thread id in the same PID namespace, and is never 0.
+fn signature(thread: u32) -> u32 {
+    (process::pid_namespace().wrapping_mul(0x9e37_79b1) ^ thread) | 1 << 31
 }
 
 impl Seat {
@@ -34,8 +46,32 @@ impl Seat {
         state > TAKEN && state as i64 > time::boot_nanos()
     }
 
+    fn try_lock(&self) -> bool {
+        // Trying a mutex that is owned is not harmless. Were this thread killed in the attempt, the kernel would release
+        // the mutex of an owner that has the same id in another PID namespace.
+        if let Some(owner) = self.mutex.owner() {
+            let signed = self.signed.load(Acquire);
+            if signed == 0 || signed != signature(owner) || !process::has_ended(owner) {
+                return false;
+            }
+            self.mutex.mark_dead(owner);
+        }
+        let signed = if has_robust_mutexes() { 0 } else { signature(process::thread_id()) };
+        // Before, in case it is killed in between, and after, in case a rival has signed meanwhile.
+        let before = self.signed.load(Acquire);
+        if self.mutex.owner().is_some() || self.signed.compare_exchange(before, signed, AcqRel, Acquire).is_err() {
+            return false;
+        }
+        let is_locked = self.mutex.try_lock();
+        match is_locked {
+            true => self.signed.store(signed, Release),
+            false => _ = self.signed.compare_exchange(signed, before, AcqRel, Relaxed),
+        }
+        is_locked
+    }
+
     fn try_take(&self) -> bool {
-        if self.is_kept() || !self.mutex.try_lock() {
+        if self.is_kept() || !self.try_lock() {
             return false;
         }
         let kept = self.is_kept();
@@ -70,8 +106,12 @@ impl<'r> Roster<'r> {
         Self { used: region.at(offset), seats: region.slice(offset + size_of::<Seat>(), seats) }
     }
 
+    /// For a new roster, or one that nobody is using. Whoever had a seat, or was to get one, counts as dead.
     pub fn init(self) {
-        self.seats.iter().for_each(|seat| seat.mutex.init());
+        for seat in self.seats {
+            seat.mutex.init();
+            seat.state.fetch_min(TAKEN, Relaxed);
+        }
     }
 
     #[inline]
@@ -121,7 +161,7 @@ impl<'r> Roster<'r> {
     pub fn inherit(self, bequest: Bequest) -> bool {
         let seat = &self.seats[bequest.seat];
         while seat.state.load(Acquire) == bequest.token {
-            if seat.mutex.try_lock() {
+            if seat.try_lock() {
                 let ours = seat.state.compare_exchange(bequest.token, TAKEN, AcqRel, Acquire).is_ok();
                 if !ours {
                     seat.mutex.unlock();

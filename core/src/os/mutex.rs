@@ -1,7 +1,28 @@
 //! A process-shared mutex that the kernel releases when its owner dies or execs.
 
 use super::region::Shared;
+use std::sync::OnceLock;
+use std::sync::atomic::{AtomicU32, Ordering::*};
 use std::{cell::UnsafeCell, mem::MaybeUninit};
+
+/// The parts of a robust futex, as the kernel defines them.
+const OWNER: u32 = 0x3fff_ffff;
+const OWNER_DIED: u32 = 0x4000_0000;
+
+/// Whether the kernel will release this process's mutexes. qemu-user and some sandboxes do not.
+pub fn has_robust_mutexes() -> bool {
+    static IS_ROBUST: OnceLock<bool> = OnceLock::new();
+    *IS_ROBUST.get_or_init(|| {
+        // musl tells the kernel of a thread's list of mutexes only when it locks the first.
+        let probe = RobustMutex(UnsafeCell::new(libc::PTHREAD_MUTEX_INITIALIZER));
+        probe.init();
+        probe.try_lock();
+        probe.unlock();
+        let (mut list, mut len) = (0usize, 0usize);
+        // SAFETY: both are valid places for the results.
+        unsafe { libc::syscall(libc::SYS_get_robust_list, 0, &raw mut list, &raw mut len) == 0 && list != 0 }
+    })
+}
 
 #[repr(transparent)]
 pub struct RobustMutex(UnsafeCell<libc::pthread_mutex_t>);
@@ -23,6 +44,24 @@ impl RobustMutex {
             libc::pthread_mutex_init(self.0.get(), attributes.as_ptr());
             libc::pthread_mutexattr_destroy(attributes.as_mut_ptr());
         }
+    }
+
+    fn futex(&self) -> &AtomicU32 {
+        // SAFETY: that word of the C library's mutex is its futex, which is only ever accessed atomically.
+        unsafe { AtomicU32::from_ptr(self.0.get().cast::<u32>().add(cfg!(target_env = "musl").into())) }
+    }
+
+    /// The id of the thread that has it, in that thread's own PID namespace.
+    pub fn owner(&self) -> Option<u32> {
+        Some(self.futex().load(Acquire))
+            .filter(|word| word & OWNER_DIED == 0)
+            .map(|word| word & OWNER)
+            .filter(|&id| id != 0)
+    }
+
+    /// Does what the kernel should have done when `owner` ended.
+    pub fn mark_dead(&self, owner: u32) {
+        _ = self.futex().fetch_update(AcqRel, Acquire, |word| (word & OWNER == owner).then_some(OWNER_DIED));
     }
 
     /// Takes the mutex unless a live thread has it.
