@@ -3,14 +3,14 @@
 //! A flight is one word: `tag | waited | seat + 1`. Its owner runs arbitrary code, so nothing else waits on it.
 
 use crate::os::futex;
-use crate::roster::Roster;
+use crate::roster::Seat;
 use crate::shared_struct;
 use std::sync::atomic::{AtomicU32, Ordering::*};
 use std::time::Duration;
 
 const SETS: usize = 256;
 const WAYS: usize = 16;
-const OWNER: u32 = (1 << 14) - 1;
+pub const OWNER: u32 = (1 << 14) - 1;
 const WAITED: u32 = 1 << 14;
 const TAG: u32 = !(OWNER | WAITED);
 
@@ -96,15 +96,15 @@ impl Flights {
     }
 
     /// Records what `seat` waits for, for [`Self::must_break_cycle`].
-    pub fn set_awaited(roster: Roster, seat: usize, flight: Option<Flight>) {
-        roster.seats[seat].awaits.store(flight.map_or(0, |flight| flight.0 as u32 + 1), SeqCst);
+    pub fn set_awaited(seat: &Seat, flight: Option<Flight>) {
+        seat.awaits.store(flight.map_or(0, |flight| flight.0 as u32 + 1), SeqCst);
     }
 
     /// Whether `seat` is the lowest in a ring of workers that wait for each other, and so the one to stop waiting.
-    pub fn must_break_cycle(&self, roster: Roster, seat: usize) -> bool {
+    pub fn must_break_cycle<'s>(&self, seats: impl Fn(usize) -> &'s Seat, seat: usize) -> bool {
         let mut at = seat;
-        for _ in 0..roster.used() {
-            let awaited = (roster.seats[at].awaits.load(SeqCst) as usize).checked_sub(1);
+        for _ in 0..self.cells.len() {
+            let awaited = (seats(at).awaits.load(SeqCst) as usize).checked_sub(1);
             match awaited.and_then(|cell| owner(self.cells[cell].load(SeqCst))) {
                 Some(next) if next > seat => at = next,
                 next => return next == Some(seat),

@@ -125,22 +125,23 @@ fn a_forked_child_keeps_its_loans_with_or_without_a_seat() {
         let cache = cache_with(Config { workers, ..config(MB) });
         let (mut parent, body) = (cache.join().unwrap(), body_for("item", 1, 50_000));
         put(&mut parent, "item", &body).unwrap();
-        let (loan, bequest) = (borrow(&mut parent, "item", NOW).unwrap(), parent.bequeath());
+        let (loan, will) = (borrow(&mut parent, "item", NOW).unwrap(), cache.before_fork(Some(&parent)));
         // The parent lets go, and the cache turns over, before the child has even started.
         let child = Child::spawn(|| {
             stop_here();
             // SAFETY: the child never touches the original again.
             let copy = unsafe { std::ptr::read(&parent) };
-            let _heir = bequest.map(|bequest| copy.inherit(bequest).unwrap());
+            let _heir = cache.after_fork(will, Some(copy)).unwrap();
             assert!(loan == body);
         });
         assert!(child.await_stop());
         parent.end_request(NOW);
         refill(&cache);
+        assert_eq!(cache.stats().stranded > 50_000, workers == 1);
         child.signal(libc::SIGCONT);
         assert_eq!(child.wait(), End::Finished);
-        let stats = cache.stats();
-        assert_eq!((stats.retired > 0, stats.stranded > 0), (workers == 1, workers == 1));
+        parent.catch_up(NOW + 1);
+        assert_eq!((cache.stats().retired, cache.stats().stranded), (0, 0));
     }
 }
 
@@ -149,6 +150,7 @@ fn stuck_borrowers_cannot_starve_a_writer() {
     let cache = cache(8 * MB);
     let mut writer = cache.join().unwrap();
     let mut borrowers: Vec<_> = (0..12).map(|_| cache.join().unwrap()).collect();
+    borrowers.iter_mut().for_each(|borrower| borrower.end_request(NOW));
     let mut lent = 0;
     for (round, borrower) in borrowers.iter_mut().enumerate() {
         for key in (0..400).map(|number| format!("{round}:{number}")) {

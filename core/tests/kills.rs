@@ -33,7 +33,7 @@ fn assert_readable(worker: &mut Worker) {
     }
     let mut listing = Listing::default();
     worker.scan(&mut Cursor::default(), b"keep:", usize::MAX, NOW, &mut listing);
-    assert_eq!(listing.len(), BYSTANDERS);
+    assert_eq!(listing.iter().filter(|(key, _)| !key.starts_with(b"keep:count")).count(), BYSTANDERS);
     assert!(get(worker, "item").is_none_or(|body| is_whole("item", &body)));
     expand(worker, "keep:0", NOW);
     worker.end_request(NOW);
@@ -122,6 +122,22 @@ fn eviction_and_scattered_stores_survive() {
         store_item(worker, 5000);
     };
     assert!(at_every_step(&prepare, &|worker| store_item(worker, 7000)) > 100);
+}
+
+#[test]
+fn making_a_gap_survives() {
+    let prepare = |worker: &mut Worker| {
+        for number in 0..4400 {
+            worker.increment(format!("keep:count:{number}").as_bytes(), 1, 0, NOW).unwrap();
+            put(worker, &format!("filler:{number}"), &[0; 80]).unwrap();
+        }
+    };
+    let update = |worker: &mut Worker| {
+        put(worker, &"k".repeat(400), b"").unwrap();
+        fault::raise_at(0, 0);
+        assert!((0..4400).all(|number| has(worker, &format!("keep:count:{number}"))));
+    };
+    assert!(at_every_step(&prepare, &update) > 200);
 }
 
 #[test]

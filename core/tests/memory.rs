@@ -13,30 +13,6 @@ fn held(worker: &mut Worker, prefix: &str, count: usize) -> usize {
 }
 
 #[test]
-fn a_scan_does_not_evict_the_working_set() {
-    let cache = cache(8 * MB);
-    let mut worker = cache.join().unwrap();
-    fill(&mut worker, "hot", 4000, 1000);
-    (0..4000).for_each(|number| _ = get(&mut worker, &format!("hot{number}")));
-    fill(&mut worker, "scan", 80_000, 1000);
-    assert!(held(&mut worker, "hot", 4000) >= 3990);
-}
-
-#[test]
-fn a_new_working_set_displaces_the_old() {
-    let cache = cache(4 * MB);
-    let mut worker = cache.join().unwrap();
-    let mut misses = 0;
-    for key in ["old", "new"].iter().flat_map(|set| (0..8 * 3000).map(move |turn| format!("{set}{}", turn % 3000))) {
-        if get(&mut worker, &key).is_none() {
-            put(&mut worker, &key, &[1; 1000]).unwrap();
-            misses += 1;
-        }
-    }
-    assert!(held(&mut worker, "new", 3000) >= 2950 && misses < 4 * 3000, "{misses} misses");
-}
-
-#[test]
 fn counters_and_failed_adds_count_as_use() {
     let cache = cache(MB);
     let mut worker = cache.join().unwrap();

@@ -89,22 +89,26 @@ pub fn cache_info(limited: bool, legacy_type: Option<&str>) -> Outcome {
     Ok(info.with("slot_distribution", distribution).into())
 }
 
+/// What can be had without losing anything in use.
+pub fn available_bytes() -> usize {
+    user_cache::cache().and_then(|cache| with_worker(|_, now| cache.available(now))).unwrap_or(0)
+}
+
 pub fn sma_info(call: &Call) -> Outcome {
     let limited = call.bool(0, false)?;
     let Some(stats) = user_cache::stats() else {
         error::warn("No APC SMA info available.  Perhaps APC is disabled via apc.enabled?");
         return Ok(Zval::FALSE);
     };
+    let available = available_bytes();
     let mut info = ArrayBuilder::new()
         .with("num_seg", 1i64)
         .with("seg_size", stats.capacity as f64)
-        .with("avail_mem", stats.free as f64);
+        .with("avail_mem", available as f64);
     if !limited {
-        let blocks = bailout::holding(with_worker(|worker, _| worker.free_ranges()).unwrap_or_default(), |ranges| {
-            ArrayBuilder::list(
-                ranges.iter().map(|&(offset, size)| ArrayBuilder::new().with("size", size).with("offset", offset)),
-            )
-        });
+        // Tools judge by this list how large a value still fits. A store can use these bytes however they lie.
+        let block = |size| ArrayBuilder::new().with("size", size).with("offset", stats.capacity.saturating_sub(size));
+        let blocks = ArrayBuilder::list(Some(available).filter(|&size| size > 0).map(block));
         info.add("block_lists", ArrayBuilder::list([blocks]));
     }
     Ok(info.into())

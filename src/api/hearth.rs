@@ -1,6 +1,6 @@
 //! Hearth's own module: its version, settings and functions.
 
-use super::{guards, inspect, snapshot};
+use super::{apcu_info, guards, inspect, snapshot};
 use crate::handler;
 use crate::script_cache::{self, Role};
 use crate::settings::{self, GC_TTL};
@@ -125,6 +125,7 @@ fn user_figures(mut report: impl FnMut(&str, u64)) {
         ("overdue_entries", overdue_entries()),
         ("total_bytes", stats.capacity as u64),
         ("free_bytes", stats.free as u64),
+        ("available_bytes", apcu_info::available_bytes() as u64),
         ("index_bytes", stats.index as u64),
         ("used_bytes", stats.used as u64),
         ("lendable_array_bytes", stats.images as u64),

@@ -3,8 +3,7 @@
 use crate::settings::{ENABLED, NAMESPACE, USE_REQUEST_TIME};
 use crate::values::{self, Serializer};
 use crate::zend::{Local, LocalCell, fork};
-use hearth_core::Bequest;
-use hearth_core::cache::{Cache, Namespace, Stats, Worker};
+use hearth_core::cache::{Cache, Namespace, Stats, Will, Worker};
 use hearth_core::clock::Clock;
 
 pub(super) struct Time {
@@ -28,7 +27,7 @@ struct State {
     worker: Option<Worker<'static>>,
     /// The second in which every seat was last found taken.
     turned_away: u32,
-    bequest: Option<Bequest>,
+    will: Will,
 }
 
 static STATE: Local<Option<State>> = Local::new(None);
@@ -39,7 +38,8 @@ pub(super) static SERIALIZER: LocalCell<Serializer> = LocalCell::new(Serializer:
 pub(super) fn open(cache: &'static Cache) {
     let clock = cache.clock();
     let time = Time { request_start: clock.now(), clock };
-    let state = State { cache, time, namespace: Default::default(), worker: None, turned_away: 0, bequest: None };
+    let state =
+        State { cache, time, namespace: Default::default(), worker: None, turned_away: 0, will: Will::default() };
     STATE.with(|current| *current = Some(state));
     CACHE.set(Some(cache));
 }
@@ -161,6 +161,7 @@ fn enter_namespace() {
 pub fn end_request() {
     values::end_request();
     with_state(|state| {
+        state.cache.end_request();
         if let Some(worker) = &mut state.worker {
             worker.end_request(state.time.clock.now());
         }
@@ -173,17 +174,13 @@ pub(super) fn leave() {
 }
 
 pub fn before_fork() {
-    with_state(|state| state.bequest = state.worker.as_ref().and_then(Worker::bequeath));
+    with_state(|state| state.will = state.cache.before_fork(state.worker.as_ref()));
 }
 
 pub fn after_fork() {
     with_state(|state| {
         state.turned_away = 0;
-        match (state.worker.take(), state.bequest.take()) {
-            (Some(parent), Some(bequest)) => {
-                state.worker = Some(parent.inherit(bequest).unwrap_or_else(|| fork::abandon_child()))
-            }
-            (parent, _) => std::mem::forget(parent),
-        }
+        let inherited = state.cache.after_fork(state.will, state.worker.take());
+        state.worker = inherited.unwrap_or_else(|_| fork::abandon_child());
     });
 }

@@ -2,7 +2,9 @@
 
 use super::file::Attachment;
 use super::memory::{Config, CreateError, Namespace, Plan, Segment, random_keys};
-use super::ops::{self, Claim, Stats, Worker};
+use super::ops::{self, Claim, Lapsed, Stats, Will, Worker};
+use super::room;
+use super::table::Stands;
 use crate::clock::Clock;
 use crate::notices::Notices;
 use crate::os::region::{Backing, Region};
@@ -33,6 +35,22 @@ impl Cache {
     /// A worker for one operation. It cannot borrow, and should be dropped at once: other guests wait for its seat.
     pub fn visit(&self) -> Worker<'_> {
         Worker::visit(&self.segment)
+    }
+
+    /// Before a fork, with this process's worker if it has a seat.
+    pub fn before_fork(&self, worker: Option<&Worker>) -> Will {
+        Will::make(&self.segment, worker)
+    }
+
+    /// In the child of a fork: leaves the parent's seat alone, and takes the one that was set aside, if any.
+    pub fn after_fork<'c>(&self, will: Will, parent: Option<Worker<'c>>) -> Result<Option<Worker<'c>>, Lapsed> {
+        will.execute(&self.segment, parent)
+    }
+
+    /// Gives back what this process holds without a seat: claims, and the loans that it has inherited.
+    #[inline]
+    pub fn end_request(&self) {
+        Stands(&self.segment).end_request();
     }
 
     /// What is in force. The size and the workers of a named segment are those of its file.
@@ -92,6 +110,11 @@ impl Cache {
 
     pub fn stats(&self) -> Stats {
         Stats::of(&self.segment)
+    }
+
+    /// An estimate of the bytes that can be had without losing anything in use: the free ones, and those of cold entries.
+    pub fn available(&self, now: u32) -> usize {
+        room::available(&self.segment, now)
     }
 
     /// Cleans up after dead workers, then reports the first inconsistency or leaked block.

@@ -41,7 +41,8 @@ impl<'c> Locker<'c> {
     }
 
     pub fn recover_all(&self) -> bool {
-        (0..self.segment.roster().used()).filter(|&seat| self.recover(seat)).count() > 0
+        let stands = (0..self.segment.stands().used()).map(|stand| self.segment.first_stand() + stand);
+        (0..self.segment.roster().used()).chain(stands).filter(|&seat| self.recover(seat)).count() > 0
     }
 
     /// This worker's name in a lock word.
@@ -51,7 +52,7 @@ impl<'c> Locker<'c> {
     }
 
     #[inline]
-    fn try_acquire(&self, lock: &AtomicU32) -> bool {
+    pub fn try_acquire(&self, lock: &AtomicU32) -> bool {
         let acquired = lock.compare_exchange(0, self.mark(), AcqRel, Relaxed).is_ok();
         fault::point();
         acquired

@@ -20,7 +20,7 @@
 //! | `index` | `Index`, `LineGuard` | From a hash to its entries |
 //! | `locks` | `Locker` | Writers' locks |
 //! | `memory` | `Segment` | The layout, the heap and the entries |
-//! | `policy` | `Usage` | What is worth keeping |
+//! | `policy` | `Judge`, `Sample` | What is worth keeping |
 
 mod file;
 mod handle;
@@ -37,5 +37,5 @@ mod table;
 pub use handle::Cache;
 pub use index::Lead;
 pub use memory::{Config, CreateError, Form, MAX_SIZE, MIN_SIZE, Metadata, Namespace, Value};
-pub use ops::{Claim, Cursor, Hit, Listing, Mode, Stats, Turn, Worker};
+pub use ops::{Claim, Cursor, Hit, Lapsed, Listing, Mode, Stats, Turn, Will, Worker};
 pub use room::StoreError;

@@ -112,7 +112,8 @@ pub fn churn(worker: &mut Worker, seed: u64, operations: usize, now: u32) {
             35..65 => assert!(get_at(worker, &key, now).is_none_or(|body| is_whole(&key, &body))),
             65..75 => loans.extend(borrow(worker, &key, now).map(|loan| (key, loan))),
             75..83 => _ = expand(worker, &key, now),
-            83..88 => _ = worker.delete(key.as_bytes()),
+            83 => _ = put_for(worker, &format!("{:01$}", random.u8(..), random.usize(..3000)), b"", 0, now),
+            84..88 => _ = worker.delete(key.as_bytes()),
             88..91 => _ = worker.touch(key.as_bytes(), 2, now),
             91..98 => _ = worker.increment(format!("count:{}", random.usize(..3000)).as_bytes(), 1, 0, now),
             _ => {
@@ -139,7 +140,11 @@ impl Child {
             -1 => panic!("fork failed"),
             0 => {
                 // SAFETY: plain system calls. A hung child ends itself, and counts as failed.
-                unsafe { libc::alarm(120) };
+                unsafe {
+                    libc::alarm(120);
+                    // A stopped one would outlive a test that fails.
+                    libc::prctl(libc::PR_SET_PDEATHSIG, libc::SIGKILL);
+                }
                 let failed = std::panic::catch_unwind(std::panic::AssertUnwindSafe(work)).is_err();
                 // SAFETY: as above.
                 unsafe { libc::_exit(failed.into()) }

@@ -1,16 +1,18 @@
 //! The first bytes of a named segment: what it is, and whether it can be trusted. docs/formats.md has the layout.
 
+use super::boot::Stamp;
 use super::refusal::Refusal;
 use crate::cache::memory::{HashKeys, LABEL_WORDS, hasher};
 use std::hash::{BuildHasher, Hasher};
-use std::os::unix::fs::{FileExt, MetadataExt};
+use std::os::unix::fs::FileExt;
 use std::{fs::File, io};
 
 pub const MAGIC: [u8; 8] = *b"HearthUC";
-const VERSION: u64 = 1;
+pub const VERSION: u64 = 2;
 
 #[derive(Clone, Copy)]
 pub struct Label {
+    pub version: u64,
     pub size: usize,
     pub workers: usize,
     pub file_size: usize,
@@ -18,7 +20,7 @@ pub struct Label {
     pub address: usize,
     /// Tells builds apart that hash keys or lay out values differently.
     pub flavour: u64,
-    pub incarnation: u64,
+    pub stamp: Stamp,
     /// The checksum of the rest of the file, from when the last process leaves it until the next one comes.
     pub seal: Option<u32>,
     pub keys: HashKeys,
@@ -32,18 +34,19 @@ impl Label {
         file.read_exact_at(&mut bytes[..file_size.min(Self::BYTES)], 0)?;
         let word = |index: usize| u64::from_le_bytes(bytes.as_chunks().0[index]);
         let label = Self {
+            version: word(1),
             size: word(2) as usize,
             workers: word(3) as usize,
             file_size: word(4) as usize,
             address: word(5) as usize,
             flavour: word(6),
-            incarnation: word(7),
+            stamp: Stamp { id: word(7), started: word(14) },
             seal: (word(8) != 0).then_some(word(9) as u32),
             keys: [word(10), word(11), word(12), word(13)],
         };
         match () {
             _ if !bytes.starts_with(&MAGIC) => Err(Refusal::NotASegment),
-            _ if file_size >= 16 && word(1) != VERSION => Err(Refusal::Version(word(1))),
+            _ if file_size >= 16 && !(1..=VERSION).contains(&word(1)) => Err(Refusal::Version(word(1))),
             _ if file_size < Self::BYTES => Err(Refusal::Truncated),
             _ if label.bytes() != bytes => Err(Refusal::Damaged),
             _ if file_size < label.file_size => Err(Refusal::Truncated),
@@ -55,10 +58,13 @@ impl Label {
         let [size, workers, file_size, address] =
             [self.size, self.workers, self.file_size, self.address].map(|number| number as u64);
         let head =
-            [u64::from_le_bytes(MAGIC), VERSION, size, workers, file_size, address, self.flavour, self.incarnation];
+            [u64::from_le_bytes(MAGIC), self.version, size, workers, file_size, address, self.flavour, self.stamp.id];
         let seal = [self.seal.is_some().into(), self.seal.unwrap_or(0).into()];
-        let mut bytes: Vec<u8> =
-            [&head[..], &seal, &self.keys, &[0]].concat().into_iter().flat_map(u64::to_le_bytes).collect();
+        let mut bytes: Vec<u8> = [&head[..], &seal, &self.keys, &[self.stamp.started]]
+            .concat()
+            .into_iter()
+            .flat_map(u64::to_le_bytes)
+            .collect();
         bytes.extend(u64::from(crc32fast::hash(&bytes)).to_le_bytes());
         bytes
     }
@@ -82,17 +88,9 @@ impl Label {
 }
 
 /// `values` stands for the layout of the bodies, which is the caller's affair.
-pub fn flavour(keys: HashKeys, values: u64) -> u64 {
+pub fn flavour(version: u64, keys: HashKeys, values: u64) -> u64 {
     let mut hasher = hasher(keys).build_hasher();
     (0..40).for_each(|len| hasher.write(&[len as u8; 40][..len]));
-    hasher.finish() ^ values
-}
-
-/// What tells this file, in this run of the kernel, from any copy of it and from itself before a reboot.
-pub fn incarnation(file: &File) -> io::Result<u64> {
-    let id = std::fs::read_to_string("/proc/sys/kernel/random/boot_id").ok();
-    let id = id.and_then(|id| u128::from_str_radix(&id.trim().replace('-', ""), 16).ok());
-    // Without /proc, the minute in which the machine started has to do.
-    let boot = id.map_or_else(|| (crate::clock::origin() / 60_000_000_000) as u64, |id| (id >> 64) as u64 ^ id as u64);
-    Ok(boot ^ file.metadata()?.ino().rotate_left(32))
+    // The two C libraries lay out a mutex differently.
+    hasher.finish() ^ values ^ u64::from(version > 1 && cfg!(target_env = "musl")) << 63
 }

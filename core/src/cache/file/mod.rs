@@ -2,10 +2,14 @@
 
 mod access;
 mod attachment;
+mod blank;
+mod boot;
 mod label;
 mod refusal;
 
 pub use access::{Access, group_id, user_id};
-pub use attachment::{Attachment, Company, is_at, lock, open};
-pub use label::{Label, MAGIC, flavour, incarnation};
+pub use attachment::{Attachment, Company, is_at, is_in_use, lock, open};
+pub use blank::blank;
+pub use boot::Boot;
+pub use label::{Label, MAGIC, VERSION, flavour};
 pub use refusal::Refusal;

@@ -13,12 +13,20 @@ use crate::fault;
 use std::sync::atomic::Ordering::*;
 
 /// An insert that leaves more entries than this in its line grows the index. It keeps chains near one entry.
-pub const CROWDED: u16 = 15;
+const CROWDED: u16 = 15;
 /// A page's lines, and room to align them.
 pub const PAGE_UNITS: u32 = ((PAGE_LINES * size_of::<Line>() + 64) / UNIT) as u32;
 const LINES_PER_PROMOTION: u32 = 2048;
 
 impl<'c> Index<'c> {
+    /// Whether a line of this many entries calls for growth. The index never shrinks, so once it takes a sixteenth of
+    /// the cache, which only tiny entries bring about, chains may get twice as long.
+    #[inline]
+    pub fn is_crowded(&self, entries: u16) -> bool {
+        entries > CROWDED
+            && (entries > 2 * CROWDED + 2 || self.lines() as usize * size_of::<Line>() < self.segment.capacity() / 16)
+    }
+
     /// Gives a new segment the lines that its hint asks for, within 1% of its size.
     pub fn format(&self, locker: &Locker<'c>) {
         let most = self.segment.capacity() / 100 / size_of::<Line>();
@@ -33,7 +41,7 @@ impl<'c> Index<'c> {
 
     /// Adds a line. `Some(false)` if there was no room for a page.
     pub fn try_split(&self, locker: &Locker<'c>) -> Option<bool> {
-        let lock = &self.segment.header().growth_lock;
+        let lock = &self.segment.header().chore_lock;
         locker.acquire(lock)?;
         let number = self.lines();
         let provided = self.provide_page(locker, number);

@@ -1,7 +1,7 @@
 //! Reading the index without a lock. What is read counts only if its [`View`] still holds afterwards.
 
-use super::line::{Line, chain_of, line_of, page_start};
-use crate::cache::memory::{Block, Entry, Hot, PAGE_LINES, Segment};
+use super::line::{CHAINS, Line, chain_of, line_of, page_start};
+use crate::cache::memory::{Block, Entry, Hot, PAGE_LINES, Segment, UNIT};
 use std::sync::atomic::{AtomicU32, Ordering::*};
 
 #[derive(Clone, Copy)]
@@ -63,6 +63,42 @@ impl<'c> Index<'c> {
         let view = self.view(line_of(hash, lines), lines);
         let head = Block::load(&view.line.heads[chain_of(hash)]);
         (head.is_some() || !self.holds(view)).then_some(Lead { hash, view, head })
+    }
+
+    /// Shows the entries of a line, without pinning them. Any may have been freed by the time that it is read.
+    ///
+    /// It goes down all chains abreast and loads the next lines meanwhile, so that few cache misses wait for another.
+    #[inline]
+    pub fn glimpse(&self, number: u32, lines: u32, mut visit: impl FnMut(Block, &'c Entry)) {
+        let (region, view) = (&self.segment.region, self.view(number, lines));
+        if number + 2 < lines {
+            region.prefetch(region.offset_of(self.line(number + 2)));
+            self.line(number + 1).heads.iter().for_each(|head| region.prefetch(head.load(Relaxed) as usize * UNIT));
+        }
+        let (mut level, mut len) = ([0; CHAINS], 0);
+        for head in &view.line.heads {
+            level[len] = head.load(Acquire);
+            len += usize::from(level[len] != 0);
+        }
+        while len > 0 {
+            for at in 0..std::mem::take(&mut len) {
+                let Some(block) = Block::new(level[at]) else { continue };
+                let entry = self.segment.entry(block);
+                level[len] = entry.next.load(Acquire);
+                region.prefetch(level[len] as usize * UNIT);
+                len += usize::from(level[len] != 0);
+                visit(block, entry);
+            }
+            if !self.holds(view) {
+                return;
+            }
+        }
+    }
+
+    /// Starts loading both halves of the line of a hash, for a writer.
+    #[inline]
+    pub fn prefetch_line(&self, hash: u32) {
+        self.segment.region.prefetch_item(self.line(line_of(hash, self.lines())));
     }
 
     /// Before a walk of a whole line: its first entries then arrive together, instead of one after the other.

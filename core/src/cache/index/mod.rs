@@ -8,7 +8,7 @@ mod line;
 mod lookup;
 mod prefix;
 
-pub use growth::{CROWDED, PAGE_UNITS};
+pub use growth::PAGE_UNITS;
 pub use guard::{LineGuard, Link};
 pub use line::{CHAINS, Line, chain_of, line_of};
 pub use lookup::{Index, Lead, View};

@@ -3,14 +3,11 @@
 //! Way 0 of a set pins the entry last read there, and stays after the read. The other ways are a stack of entries lent
 //! until the request ends. Reading a pinned entry again writes nothing shared: its hits are counted privately.
 
+use super::attendance::{Effort, Mark, set_of};
+use super::budget::Budget;
+use crate::cache::locks::Locker;
 use crate::cache::memory::{Block, GUEST_SEATS, RETIRED, SETS, STRANDED, Segment, Slot, WAYS};
-use crate::protocol;
 use std::sync::atomic::Ordering::*;
-
-#[inline]
-pub fn set_of(block: Block) -> usize {
-    (block.raw().wrapping_mul(0x9e37_79b1) >> (32 - SETS.ilog2())) as usize
-}
 
 /// One way of one set.
 #[derive(Clone, Copy)]
@@ -49,7 +46,9 @@ pub struct Pins<'c> {
     pub lent: [u8; SETS],
     /// A bit for each set in use.
     used: u128,
-    pub lent_bytes: usize,
+    budget: Budget,
+    mark: Mark<'c>,
+    effort: Effort,
     /// A larger entry does not stay pinned after a read, unless it is lent.
     pub linger_limit: usize,
     pub segment: &'c Segment,
@@ -62,13 +61,25 @@ impl<'c> Pins<'c> {
     pub fn new(segment: &'c Segment, seat: usize) -> Self {
         let (blocks, hits, linger_limit) = ([[0; WAYS]; SETS], [[0; WAYS]; SETS], (segment.capacity() >> 13).min(2048));
         let (slot, is_guest) = (segment.slot(seat), seat < GUEST_SEATS);
-        Self { blocks, hits, lent: [0; SETS], used: 0, lent_bytes: 0, linger_limit, segment, slot, is_guest }
+        Self {
+            blocks,
+            hits,
+            lent: [0; SETS],
+            used: 0,
+            budget: Budget::default(),
+            mark: Mark::of(segment, seat),
+            effort: Effort::default(),
+            linger_limit,
+            segment,
+            slot,
+            is_guest,
+        }
     }
 
     /// Takes on the same loans, without the hits, for a forked child.
     pub fn inherit(&mut self, parent: &Self) {
-        (self.blocks, self.lent, self.used, self.lent_bytes) =
-            (parent.blocks, parent.lent, parent.used, parent.lent_bytes);
+        (self.blocks, self.lent, self.used, self.budget.lent) =
+            (parent.blocks, parent.lent, parent.used, parent.budget.lent);
         self.blocks.iter_mut().for_each(|set| set[0] = 0);
     }
 
@@ -94,7 +105,7 @@ impl<'c> Pins<'c> {
     }
 
     /// Moves what is in way 0 of a set to the top of its stack.
-    pub fn push(&mut self, set: usize) -> Place {
+    fn push(&mut self, set: usize) -> Place {
         self.lent[set] += 1;
         let way = usize::from(self.lent[set]);
         self.blocks[set].swap(0, way);
@@ -123,13 +134,14 @@ impl<'c> Pins<'c> {
         }
         self.blocks[set][0] = block.raw();
         self.slot.pins[set][0].protect(block.raw());
+        self.mark.wake();
         Place::new(set, 0)
     }
 
     #[inline(never)]
     fn open_set(&mut self, set: usize) {
         if self.used == 0 {
-            self.slot.notice.pinning.store(1, Relaxed);
+            self.slot.account.pinning.store(1, Relaxed);
         }
         self.used |= 1 << set;
     }
@@ -155,6 +167,7 @@ impl<'c> Pins<'c> {
 
     /// Clears every pin, and says whether one may have been keeping an entry in limbo.
     pub fn unpin_all(&mut self) -> bool {
+        self.budget.end_request(self.slot);
         if self.used == 0 {
             return false;
         }
@@ -167,10 +180,57 @@ impl<'c> Pins<'c> {
             }
             (self.lent[set], self.blocks[set]) = (0, [0; WAYS]);
         }
-        (self.used, self.lent_bytes) = (0, 0);
-        self.slot.notice.credit.store(0, Relaxed);
-        self.slot.notice.pinning.store(0, Release);
+        self.used = 0;
+        self.slot.account.pinning.store(0, Release);
+        self.mark.leave();
         retired
+    }
+
+    /// Whether any process may still be using an unlinked entry. No lock may be held.
+    #[inline]
+    pub fn is_pinned_anywhere(&mut self, block: Block, locker: &Locker) -> bool {
+        self.effort.is_pinned(locker, block)
+    }
+
+    /// Moves an entry from way 0 of its set to that set's stack, if the budget allows.
+    #[inline]
+    pub fn lend(&mut self, block: Block) -> Option<Place> {
+        let (set, bytes) = (set_of(block), self.segment.entry(block).block.bytes());
+        let way = usize::from(self.lent[set]) + 1;
+        if way == WAYS || !self.can_afford(bytes, Some(block)) {
+            return None;
+        }
+        self.slot.pins[set][way].take_over(block.raw());
+        self.slot.pins[set][0].clear();
+        self.budget.lent += bytes;
+        Some(self.push(set))
+    }
+
+    /// Whether `bytes` more may be borrowed, in this `block` if it exists already.
+    #[inline]
+    pub fn can_afford(&mut self, bytes: usize, block: Option<Block>) -> bool {
+        self.budget.covers(self.slot, bytes)
+            || (!self.is_guest && self.budget.raise(self.segment, self.slot, bytes, block))
+    }
+
+    /// Before a fork: pins this worker's loans in the seat that the child will have.
+    pub fn bequeath(&self, seat: usize) {
+        let heir = self.segment.slot(seat);
+        heir.account.pinning.store(1, Relaxed);
+        heir.account.credit.store(self.budget.lent as u64, Relaxed);
+        self.lent().for_each(|(set, way, block)| heir.pins[set][way].take_over(block.raw()));
+        Mark::of(self.segment, seat).wake();
+        // A writer could read the heir's pins too early and then this worker's too late. This tells it to try later.
+        self.segment.header().handovers.fetch_add(1, SeqCst);
+    }
+
+    /// Before a fork that finds no seat: flags this worker's loans, since the child will have no pins for them.
+    pub fn strand(&self) {
+        for entry in self.lent().map(|(.., block)| self.segment.entry(block)) {
+            if entry.kind.fetch_or(STRANDED, SeqCst) & STRANDED == 0 {
+                self.segment.header().stranded.fetch_add(entry.block.bytes() as u64, Relaxed);
+            }
+        }
     }
 
     /// The entries lent in this request.
@@ -196,22 +256,4 @@ fn position(ways: &[u32; WAYS], wanted: u32) -> Option<usize> {
     #[cfg(not(target_arch = "x86_64"))]
     let matches = ways.iter().rev().fold(0, |matches, &block| matches << 1 | u32::from(block == wanted));
     (matches != 0).then(|| matches.trailing_zeros() as usize)
-}
-
-/// Whether the worker of `slot` pins `block`.
-pub fn is_pinned_by(slot: &Slot, block: Block) -> bool {
-    let [current, lent @ ..] = &slot.pins[set_of(block)];
-    // Way 0 first: an entry moves from there to the stack.
-    slot.notice.pinning.load(Acquire) != 0
-        && (current.block() == block.raw()
-            || lent.iter().map(|pin| pin.block()).take_while(|&raw| raw != 0).any(|raw| raw == block.raw()))
-}
-
-/// Whether any process may still be using an entry that has been unlinked.
-pub fn is_pinned(segment: &Segment, block: Block) -> bool {
-    protocol::before_scan();
-    let bequests = segment.header().bequests.load(Acquire);
-    segment.slots().iter().any(|slot| is_pinned_by(slot, block))
-        || segment.entry(block).is(STRANDED)
-        || segment.header().bequests.load(Acquire) != bequests
 }

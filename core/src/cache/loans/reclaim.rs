@@ -1,6 +1,6 @@
 //! Freeing unlinked entries: at once if nobody pins them, or else from limbo later.
 
-use super::pins::{Pins, is_pinned};
+use super::pins::Pins;
 use crate::cache::locks::Locker;
 use crate::cache::memory::{Arena, Block, HELD, SCATTERED, Segment, Slot};
 use std::sync::atomic::{AtomicU32, Ordering::*};
@@ -44,10 +44,10 @@ impl<'c> Reclaimer<'_, 'c> {
         }
     }
 
-    /// Empties `cell`, and says whether its entry was freed. `None` leaves it there, for want of a lock.
-    fn dispose(&mut self, cell: &AtomicU32, block: Block) -> Option<bool> {
+    /// Frees the pieces of an unlinked entry, unless it is pinned, and says whether it is. `None` for want of a lock.
+    fn strip(&mut self, block: Block) -> Option<bool> {
         self.pins.unpin(block);
-        let pinned = is_pinned(self.segment, block);
+        let pinned = self.pins.is_pinned_anywhere(block, self.locker);
         if !pinned && self.segment.entry(block).is(SCATTERED) {
             let link = self.segment.first_piece(block);
             while let Some(piece) = Block::load(link) {
@@ -57,6 +57,18 @@ impl<'c> Reclaimer<'_, 'c> {
                 })?;
             }
         }
+        Some(pinned)
+    }
+
+    /// The `held` cell of this garbage, if nobody pins it. Its block is then the caller's to use.
+    pub fn salvage(&mut self, block: Block) -> Option<usize> {
+        let cell = self.slot.held.iter().position(|cell| cell.load(Relaxed) == block.raw())?;
+        (!self.strip(block)?).then_some(cell)
+    }
+
+    /// Empties `cell`, and says whether its entry was freed. `None` leaves it there, for want of a lock.
+    fn dispose(&mut self, cell: &AtomicU32, block: Block) -> Option<bool> {
+        let pinned = self.strip(block)?;
         self.locker.transact(self.segment.arena_of(block), |heap| {
             heap.set(cell, 0);
             if pinned {

@@ -4,7 +4,6 @@
 //! in another writer's arena. A spare is ordinary garbage in a `held` cell, so the end of the request frees it, and so
 //! does whoever finds its worker dead.
 
-use super::pins::is_pinned;
 use super::reclaim::Reclaimer;
 use crate::cache::memory::{Block, Class, Entry, RETIRED, SCATTERED};
 
@@ -25,7 +24,8 @@ impl Reclaimer<'_, '_> {
     fn spare(&self) -> Option<(usize, Block)> {
         let mut held =
             self.slot.held.iter().enumerate().filter_map(|(number, cell)| Some((number, Block::load(cell)?)));
-        held.next().filter(|&(_, block)| held.next().is_none() && can_be_spare(self.segment.entry(block)))
+        held.next()
+            .filter(|&(_, block)| self.drafts == 0 && held.next().is_none() && can_be_spare(self.segment.entry(block)))
     }
 
     /// As [`Self::dispose_garbage`], but it keeps a spare.
@@ -43,7 +43,7 @@ impl Reclaimer<'_, '_> {
         // The allocator leaves a remainder of one unit with a block, too.
         let fits = class == Class::Entry && (units..=units + 1).contains(&self.segment.entry(block).block.units());
         self.pins.unpin(block);
-        if fits && !is_pinned(self.segment, block) {
+        if fits && !self.pins.is_pinned_anywhere(block, self.locker) {
             return Some((cell, block));
         }
         self.dispose_garbage();

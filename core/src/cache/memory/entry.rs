@@ -7,17 +7,18 @@
 //!
 //! The key and the body never change once the entry is linked. A scalar has no body: it is the header's `word`.
 
+use super::config::MAX_SIZE;
 use super::heap::{Block, BlockHeader};
 use super::value::Form;
-use crate::cache::policy::{Tick, Usage};
+use crate::cache::policy::{Facts, Tick, Usage};
 use crate::shared_struct;
 use std::sync::atomic::{AtomicI64, AtomicU8, AtomicU16, AtomicU32, AtomicU64, Ordering::*};
 
 pub const KEPT: u8 = 0x10;
 pub const SCATTERED: u8 = 0x20;
-/// Unlinked, or about to be. If its writer died in between it stays linked, and is merely slower to find.
+/// Unlinked, or about to be. If its writer died in between it stays linked, and is merely slower to use.
 pub const RETIRED: u8 = 0x40;
-/// In use by a process that has no pins to say so.
+/// Inherited by a child that has no pins to say so. It counts for as long as there is any such child.
 pub const STRANDED: u8 = 0x80;
 
 /// The `expires` of an entry without a TTL.
@@ -43,7 +44,7 @@ shared_struct! {
         /// A [`Form`] and the flags above.
         pub kind: AtomicU8,
         /// The policy's. See [`Usage`].
-        uses: AtomicU8,
+        marks: AtomicU8,
         touched: AtomicU16,
         /// The last read or, once retired, the deletion.
         pub accessed: AtomicU32,
@@ -99,7 +100,7 @@ impl Entry {
 
     #[inline(always)]
     pub fn usage(&self) -> Usage<'_> {
-        Usage { uses: &self.uses, touched: &self.touched }
+        Usage { marks: &self.marks, touched: &self.touched }
     }
 
     #[inline]
@@ -116,8 +117,21 @@ impl Entry {
     }
 
     /// The bytes that evicting it would free.
+    #[inline]
     pub fn footprint(&self) -> usize {
-        self.block.bytes().max(self.body_len())
+        // A sweep reads entries that may be gone, and must be able to add up what it finds.
+        self.block.bytes() + if self.is(SCATTERED) { MAX_SIZE.min(self.word.load(Relaxed) as usize) } else { 0 }
+    }
+
+    #[inline]
+    pub fn facts(&self, now: u32) -> Facts<'_> {
+        Facts {
+            usage: self.usage(),
+            bytes: self.footprint(),
+            has_ttl: self.expires.load(Relaxed) != NEVER,
+            is_expired: self.is_expired(now),
+            seconds_unread: now.saturating_sub(self.accessed.load(Relaxed)),
+        }
     }
 }
 

@@ -1,25 +1,25 @@
 //! Where each part of the segment lies.
 //!
 //! ```text
-//! | header | arenas | directory | page expiries | heap: entries, index pages | tables | roster | slots |
-//! |<-------------------------------- Config::size -------------------------->|<--- touched as used -->|
+//! | header | arenas | directory | page expiries | heap: entries, index pages | tables | roster | slots | annex |
+//! |<-------------------------------- Config::size -------------------------->|<------- touched as used ----->|
 //! ```
 //!
 //! All of it is the format of a [named](crate::cache::named) segment: a change here or in a shared struct needs a new version.
+//! Version 1 is the same without the annex.
 
+use super::annex::Annex;
 use super::config::{CreateError, MAX_SIZE, MIN_SIZE};
 use super::entry::Entry;
 use super::heap::Arena;
 use super::namespace::Namespaces;
-use super::slot::{Counters, Slot};
+use super::slot::{Counters, GUEST_SEATS, Slot};
 use crate::flights::Flights;
 use crate::notices::Notices;
 use crate::roster::{MAX_WORKERS, Roster};
 use crate::shared_struct;
 use std::sync::atomic::{AtomicI64, AtomicU32, AtomicU64};
 
-/// The first seats, which workers without one take for a single operation.
-pub const GUEST_SEATS: usize = 8;
 /// The index grows by pages of this many lines.
 pub const PAGE_LINES: usize = 16;
 pub const LABEL_WORDS: usize = 16;
@@ -30,7 +30,7 @@ shared_struct! {
     pub struct Hot {
         /// Index lines in use.
         pub lines: AtomicU32,
-        /// Eviction's clock. It advances as new keys are stored.
+        /// Eviction's clock. It advances as stores take up memory.
         pub tick: AtomicU32,
     }
 }
@@ -44,15 +44,17 @@ shared_struct! {
         /// The slots' counters at the last clear.
         pub baseline: Counters,
         pub hot: Hot,
-        pub growth_lock: AtomicU32,
+        /// For growing the index, and for parking.
+        pub chore_lock: AtomicU32,
         /// The second of the latest round of upkeep, the next index page that it visits, and how many are left.
         pub upkeep_second: AtomicU32,
         pub upkeep_page: AtomicU32,
         pub upkeep_left: AtomicU32,
         /// The last key stored under the slam guard, its second and its writer.
         pub last_store: AtomicU64,
-        /// Forks with loans, and the bytes that those without a seat made unfreeable. See `Worker::bequeath`.
-        pub bequests: AtomicU32,
+        /// Counts the times that pins changed places, so that a search for one may have missed it.
+        pub handovers: AtomicU32,
+        /// The bytes that forked children without a seat have inherited.
         pub stranded: AtomicU64,
     }
 }
@@ -76,6 +78,8 @@ pub struct Plan {
     pub tables: usize,
     pub roster: usize,
     pub slots: usize,
+    /// Also where version 1 ends.
+    pub annex: usize,
     pub end: usize,
 }
 
@@ -104,6 +108,7 @@ impl Plan {
         place(arena_size * arena_count + size_of::<Entry>());
         let (tables, roster) = (place(size_of::<Tables>()), place(Roster::size(seats)));
         let slots = place(seats * size_of::<Slot>());
-        Ok(Self { arenas, directory, max_pages, heap_start, arena_size, tables, roster, slots, end })
+        let annex = place(Annex::BYTES);
+        Ok(Self { arenas, directory, max_pages, heap_start, arena_size, tables, roster, slots, annex, end })
     }
 }

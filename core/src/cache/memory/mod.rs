@@ -1,5 +1,6 @@
 //! What lies in the segment, and where. Nothing here takes a lock or decides anything.
 
+mod annex;
 mod config;
 mod entry;
 mod heap;
@@ -9,11 +10,12 @@ mod segment;
 mod slot;
 mod value;
 
+pub use annex::{STANDS, Standing};
 pub use config::{Config, CreateError, MAX_SIZE, MIN_SIZE};
 pub use entry::{Entry, KEPT, Metadata, NEVER, Piece, RETIRED, SCATTERED, STRANDED, body_start, expiry};
 pub use heap::{Arena, Block, Class, Transaction, UNIT, units_for};
-pub use layout::{GUEST_SEATS, Hot, LABEL_WORDS, PAGE_LINES, Plan};
+pub use layout::{Hot, LABEL_WORDS, PAGE_LINES, Plan};
 pub use namespace::Namespace;
 pub use segment::{HashKeys, Segment, hasher, random_keys};
-pub use slot::{Count, HELD, SETS, Slot, WAYS};
+pub use slot::{Count, GUEST_SEATS, HELD, SETS, Slot, WAYS};
 pub use value::{Form, Value};

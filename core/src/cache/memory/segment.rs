@@ -1,16 +1,18 @@
 //! The segment as this process has mapped it, and typed views of its parts.
 
+use super::annex::{Annex, STANDS, Standing};
 use super::config::{Config, CreateError};
 use super::entry::{Entry, Metadata, Piece, SCATTERED, body_start};
 use super::heap::{Arena, Block, Class, Transaction, UNIT};
-use super::layout::{GUEST_SEATS, Header, Plan, Tables};
+use super::layout::{Header, Plan, Tables};
 use super::namespace::Namespace;
-use super::slot::Slot;
+use super::slot::{GUEST_SEATS, Slot};
 use crate::clock::{self, Clock};
 use crate::flights::Flights;
 use crate::os::huge::Promoter;
 use crate::os::region::Region;
-use crate::roster::Roster;
+use crate::roster::{Roster, Seat};
+use std::cell::Cell;
 use std::hash::{BuildHasher, Hasher};
 use std::sync::atomic::{AtomicU32, Ordering::*};
 
@@ -34,15 +36,50 @@ pub struct Segment {
     /// Whether that is not where the other processes see it, so that the pointers in images lead nowhere.
     pub is_displaced: bool,
     pub config: Config,
-    hasher: ahash::RandomState,
+    pub hasher: ahash::RandomState,
     pub plan: Plan,
+    /// Stands in for the annex of a version 1 segment, which has none. Other processes do not see it.
+    private_annex: Option<Region>,
+    pub standing: Cell<Standing>,
 }
 
 impl Segment {
     pub fn new(region: Region, alias: Option<Region>, config: Config, plan: Plan, keys: HashKeys) -> Self {
         let lent_base = alias.as_ref().unwrap_or(&region).base().expose_provenance();
         let (promoter, hasher) = (Promoter::new(config.huge_pages), hasher(keys));
-        Self { region, promoter, alias, lent_base, is_displaced: false, config, hasher, plan }
+        Self {
+            region,
+            promoter,
+            alias,
+            lent_base,
+            is_displaced: false,
+            config,
+            hasher,
+            plan,
+            private_annex: None,
+            standing: Cell::default(),
+        }
+    }
+
+    /// For a segment that ends where its annex would begin.
+    pub fn of_version_1(mut self) -> std::io::Result<Self> {
+        self.private_annex = Some(Region::sparse(Annex::BYTES)?);
+        Ok(self)
+    }
+
+    /// Whether processes that know nothing of the annex may be using it.
+    #[inline]
+    pub fn is_version_1(&self) -> bool {
+        self.private_annex.is_some()
+    }
+
+    /// Marks the owner of every seat as dead, and forgets their forks. Nobody else may be attached.
+    pub fn reset_seats(&self) {
+        self.roster().init();
+        self.stands().init();
+        self.annex().has_orphans.store(0, Relaxed);
+        // So that the next operation cleans up after them, even within the same second.
+        self.header().upkeep_second.store(0, Relaxed);
     }
 
     /// Makes zeroed memory an empty segment, but for its index.
@@ -50,7 +87,7 @@ impl Segment {
         let header = self.header();
         header.clock_origin.store(clock::origin(), Relaxed);
         header.started.store(self.clock().now(), Relaxed);
-        self.roster().init();
+        self.reset_seats();
         for (number, arena) in self.arenas().iter().enumerate() {
             let first = Block::at(self.plan.heap_start + number * self.plan.arena_size);
             Transaction::new(&self.region, arena).format(first, (self.plan.arena_size / UNIT) as u32);
@@ -128,6 +165,39 @@ impl Segment {
         self.region.at(self.plan.slots + seat * size_of::<Slot>())
     }
 
+    #[inline]
+    fn annex_at(&self) -> (&Region, usize) {
+        self.private_annex.as_ref().map_or((&self.region, self.plan.annex), |region| (region, 0))
+    }
+
+    #[inline]
+    pub fn annex(&self) -> &Annex {
+        let (region, offset) = self.annex_at();
+        region.at(offset)
+    }
+
+    pub fn stands(&self) -> Roster<'_> {
+        let (region, offset) = self.annex_at();
+        Roster::at(region, offset + size_of::<Annex>(), STANDS)
+    }
+
+    /// Stands are numbered on from the seats, where either can own a flight.
+    pub fn first_stand(&self) -> usize {
+        self.resident_seats().end
+    }
+
+    pub fn seat_or_stand(&self, number: usize) -> &Seat {
+        self.roster().seats.get(number).unwrap_or_else(|| &self.stands().seats[number - self.first_stand()])
+    }
+
+    /// Whether a forked child without a seat may still be using the entries that are flagged as stranded.
+    pub fn has_heirs(&self) -> bool {
+        let annex = self.annex();
+        self.is_version_1()
+            || annex.has_orphans.load(SeqCst) != 0
+            || annex.heirs[..self.stands().used()].iter().any(|heir| heir.load(SeqCst) != 0)
+    }
+
     /// The seats that a worker may keep.
     pub fn resident_seats(&self) -> std::ops::Range<usize> {
         GUEST_SEATS..GUEST_SEATS + self.config.workers
@@ -147,6 +217,16 @@ impl Segment {
     #[inline]
     pub fn bytes(&self, class: Class) -> usize {
         self.arenas().iter().map(|arena| arena.bytes(class)).sum()
+    }
+
+    /// The bytes that may not be evicted.
+    pub fn kept(&self) -> usize {
+        self.bytes(Class::KeptEntry) + self.bytes(Class::KeptPiece)
+    }
+
+    /// The bytes in limbo.
+    pub fn retired(&self) -> usize {
+        self.arenas().iter().map(|arena| arena.limbo.bytes()).sum()
     }
 
     pub fn namespace_of(&self, entry: &Entry, key: &[u8]) -> Namespace {

@@ -4,6 +4,8 @@ use crate::protocol::Pin;
 use crate::shared_struct;
 use std::sync::atomic::{AtomicU32, AtomicU64, Ordering::Relaxed};
 
+/// The first seats, which workers without one take for a single operation.
+pub const GUEST_SEATS: usize = 8;
 /// The shape of the table of pins.
 pub const SETS: usize = 128;
 pub const WAYS: usize = 16;
@@ -30,10 +32,10 @@ pub enum Count {
 pub type Counters = [AtomicU64; 9];
 
 shared_struct! {
-    /// What writers read of every slot. It changes a few times in a request.
+    /// What others read of a slot besides its pins. It changes a few times in a request.
     #[repr(align(64))]
-    pub struct Notice {
-        /// Not 0 while any pin may be set.
+    pub struct Account {
+        /// Not 0 while any pin may be set. In a version 1 segment it stands in for the marks.
         pub pinning: AtomicU32,
         /// The bytes that the worker may borrow without asking again.
         pub credit: AtomicU64,
@@ -51,10 +53,10 @@ shared_struct! {
         pub new_line: AtomicU32,
         /// Bytes stored under new keys that have not advanced eviction's clock yet.
         pub unticked: AtomicU64,
-        /// The next chain in which to look for a victim, and the next line in which to look for an image.
+        /// The next line in which to look for a victim, and the next line in which to look for an image.
         pub hand: AtomicU32,
         pub image_hand: AtomicU32,
-        pub notice: Notice,
+        pub account: Account,
         pub pins: [[Pin; WAYS]; SETS],
     }
 }

@@ -3,8 +3,8 @@
 use super::worker::Worker;
 use super::write::Mode;
 use crate::cache::loans::Pinned;
-use crate::cache::memory::{Block, Class, KEPT, Segment, Value, body_start};
-use std::cmp::Reverse;
+use crate::cache::memory::{Block, KEPT, Segment, Value, body_start};
+use crate::cache::room::{has_free, judge};
 use std::sync::atomic::Ordering::*;
 
 /// Both must have the same hash keys. It returns how many of the least used entries found no room, or `None` if
@@ -18,13 +18,18 @@ pub fn carry_over(old: &Segment, new: &Segment) -> Option<usize> {
     for number in 0..from.index.lines() {
         blocks.extend(from.lock_line(number)?.entries().filter(|&block| !old.entry(block).is_expired(now)));
     }
-    blocks.sort_by_key(|&block| Reverse((old.entry(block).is(KEPT), old.entry(block).usage().uses())));
+    let judge = judge(old);
+    // SAFETY: nobody else is attached, so nothing is freed.
+    let rank = |block| judge.rank_with_key(old.entry(block).facts(now), unsafe { old.key(block) });
+    // The bits of a positive float are in the same order as its value.
+    blocks.sort_by_cached_key(|&block| (!old.entry(block).is(KEPT), rank(block).tier, rank(block).coldness.to_bits()));
     let mut left_out = 0;
     for block in blocks {
         if !carry(old, block, &mut to) {
             left_out += (!old.entry(block).is(KEPT)).then_some(1)?;
         }
     }
+    new.header().hot.tick.store(old.header().hot.tick.load(Relaxed), Relaxed);
     Some(left_out)
 }
 
@@ -40,11 +45,10 @@ fn carry(segment: &Segment, block: Block, to: &mut Worker) -> bool {
     // With this much to spare, for pieces and for the index, the store evicts nothing.
     let needed = body_start(key.len()) + body.len();
     to.enter(segment.namespace_of(entry, key));
-    let is_stored = to.table.segment.bytes(Class::Free) >= needed + needed / 16 + to.table.segment.capacity() / 256
+    let is_stored = has_free(to.table.segment, needed + needed / 16)
         && to.store(key, Value { kept, ..value }, old.ttl, Mode::Store, old.created).is_ok();
     if let Some(new) = to.peek(key, 0) {
         new.entry.usage().inherit(entry.usage());
-        new.entry.usage().touched.store(0, Relaxed);
         new.entry.hits.store(old.hits, Relaxed);
         new.entry.modified.store(old.modified, Relaxed);
         new.entry.accessed.store(old.accessed, Relaxed);

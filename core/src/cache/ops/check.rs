@@ -21,7 +21,7 @@ pub fn check(segment: &Segment) -> Result<(), String> {
     worker.table.recover_fully();
     worker.table.reclaimer().dispose_garbage();
     worker.table.reclaimer().drain_limbo();
-    ensure!(segment.header().growth_lock.load(Relaxed) == 0, "the growth lock is held");
+    ensure!(segment.header().chore_lock.load(Relaxed) == 0, "the chore lock is held");
 
     let mut entries = Vec::new();
     for number in 0..segment.header().hot.lines.load(Relaxed) {

@@ -38,7 +38,7 @@ impl Worker<'_> {
             // Not by this process's prefixes: a reader with other settings must not change that.
             let kept = worker.peek(key, now).is_some_and(|hit| hit.entry.is(KEPT));
             let shape = Shape { hash: worker.hash(key), key, form, word: len as u64, kept };
-            let Some(draft) = worker.room().draft_for_expansion(shape, len) else { return false };
+            let Some(draft) = worker.room().draft_for_expansion(shape, len, now) else { return false };
             let (segment, offset) = (worker.table.segment, worker.table.segment.body_offset(draft.block));
             let filled = worker.peek(key, now).filter(|hit| hit.entry.is(KEPT) == kept).and_then(|hit| {
                 fill(&hit, hit.worker.table.draft_body(draft, len), segment.lent_address(offset)).then_some(hit.block)

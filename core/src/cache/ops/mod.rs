@@ -3,6 +3,7 @@
 mod carry;
 mod check;
 mod expand;
+mod fork;
 mod hints;
 mod hit;
 mod once;
@@ -15,6 +16,7 @@ mod write;
 
 pub use carry::carry_over;
 pub use check::check;
+pub use fork::{Lapsed, Will};
 pub use hit::Hit;
 pub use once::{Claim, Turn, nap};
 pub use scan::{Cursor, Listing};

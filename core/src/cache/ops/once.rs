@@ -2,6 +2,7 @@
 
 use super::worker::Worker;
 use crate::cache::memory::Segment;
+use crate::cache::table::Stands;
 use crate::flights::{Boarding, Flight, Flights};
 use std::time::Duration;
 
@@ -25,45 +26,63 @@ pub enum Turn {
 }
 
 impl Worker<'_> {
+    /// In whose name this process owns flights and waits for them: its stand if it has one, or else its seat.
+    fn owner(&self) -> usize {
+        Stands(self.table.segment).owner().unwrap_or(self.table.locker.seat)
+    }
+
     pub fn take_turn(&mut self, key: &[u8]) -> Turn {
-        let (flights, roster, hash) = (self.table.segment.flights(), self.table.segment.roster(), self.hash(key));
+        let (segment, hash) = (self.table.segment, self.hash(key));
+        let (flights, stands) = (segment.flights(), Stands(segment));
         loop {
             self.stop_waiting();
-            // A guest is gone before its callback runs, so it can wait for others but not make them wait.
-            let boarding = match self.is_guest() {
-                true => flights.find(hash).map_or(Boarding::Full, |(flight, seat)| Boarding::Taken(flight, seat)),
-                false => flights.board(hash, self.table.locker.seat),
+            // A guest is gone before its callback runs, so without a stand it could not make others wait.
+            let boarding = match flights.find(hash) {
+                Some((flight, seat)) => Boarding::Taken(flight, seat),
+                None if self.is_guest() && stands.enter().is_none() => Boarding::Full,
+                None => flights.board(hash, self.owner()),
             };
             match boarding {
                 Boarding::Mine(flight) => {
-                    self.table.claims += 1;
-                    return Turn::Mine(Claim { flight, seat: self.table.locker.seat });
+                    match stands.owner() {
+                        Some(_) => stands.count_claims(1),
+                        None => self.table.claims += 1,
+                    }
+                    return Turn::Mine(Claim { flight, seat: self.owner() });
                 }
-                Boarding::Full => return Turn::Unguarded,
-                Boarding::Taken(_, seat) if self.table.locker.recover(seat) => {}
+                Boarding::Taken(_, seat) if self.table.locker.recover(seat) => continue,
                 Boarding::Taken(flight, seat) => {
-                    Flights::set_awaited(roster, self.table.locker.seat, Some(flight));
-                    if !flights.must_break_cycle(roster, self.table.locker.seat) {
+                    stands.relax();
+                    Flights::set_awaited(segment.seat_or_stand(self.owner()), Some(flight));
+                    if !flights.must_break_cycle(|number| segment.seat_or_stand(number), self.owner()) {
                         return Turn::Wait(Claim { flight, seat });
                     }
-                    self.stop_waiting();
-                    return Turn::Unguarded;
                 }
+                Boarding::Full => {}
             }
+            self.stop_waiting();
+            return Turn::Unguarded;
         }
     }
 
     /// To be called when a [`Turn::Wait`] is not followed by another turn.
     pub fn stop_waiting(&self) {
-        Flights::set_awaited(self.table.segment.roster(), self.table.locker.seat, None);
+        Flights::set_awaited(self.table.segment.seat_or_stand(self.owner()), None);
+        Stands(self.table.segment).relax();
     }
 
     /// A claim made by the parent of a fork stays the parent's.
     pub fn release(&mut self, claim: Claim) {
-        if claim.seat == self.table.locker.seat && self.table.claims > 0 {
+        let stands = Stands(self.table.segment);
+        if stands.owner() == Some(claim.seat) {
+            stands.count_claims(-1);
+        } else if claim.seat == self.table.locker.seat && self.table.claims > 0 {
             self.table.claims -= 1;
-            self.table.segment.flights().land(claim.flight, self.table.locker.seat);
+        } else {
+            return;
         }
+        self.table.segment.flights().land(claim.flight, claim.seat);
+        stands.relax();
     }
 }
 

@@ -2,6 +2,7 @@
 
 use super::worker::Worker;
 use crate::cache::index::CHAINS;
+use crate::cache::loans::attended;
 use crate::cache::memory::{Class, Count, GUEST_SEATS, Segment};
 use std::sync::atomic::Ordering::*;
 
@@ -23,6 +24,8 @@ pub struct Stats {
     pub entries: usize,
     pub chains: usize,
     pub workers: usize,
+    /// The workers whose pins a writer has to read. Idle ones are not among them.
+    pub attended: usize,
     pub capacity: usize,
     pub free: usize,
     pub index: usize,
@@ -30,8 +33,9 @@ pub struct Stats {
     pub used: usize,
     pub images: usize,
     pub kept: usize,
-    /// In entries that are deleted but still in use, of which `stranded` may never come back.
+    /// In entries that are deleted but still in use.
     pub retired: usize,
+    /// In entries that forked children without a seat hold, until the last of those ends.
     pub stranded: usize,
 }
 
@@ -52,7 +56,7 @@ impl Stats {
             |what: Count| total(segment, what as usize).saturating_sub(header.baseline[what as usize].load(Relaxed));
         let held = segment.slots().iter().flat_map(|slot| &slot.held).filter(|cell| cell.load(Relaxed) != 0).count();
         let unlinked = held + arenas.iter().map(|arena| arena.limbo.count()).sum::<usize>();
-        let retired = arenas.iter().map(|arena| arena.limbo.bytes()).sum();
+        let retired = segment.retired();
         let (free, index) = (segment.bytes(Class::Free), segment.bytes(Class::Index));
         Self {
             started: header.started.load(Relaxed),
@@ -68,14 +72,15 @@ impl Stats {
             entries: arenas.iter().map(|arena| arena.entries()).sum::<usize>().saturating_sub(unlinked),
             chains: header.hot.lines.load(Relaxed) as usize * CHAINS,
             workers: (GUEST_SEATS..roster.used()).filter(|&seat| roster.is_taken(seat)).count(),
+            attended: attended(segment),
             capacity: segment.capacity(),
             free,
             index,
             used: segment.capacity().saturating_sub(free + index + retired),
             images: segment.bytes(Class::Image),
-            kept: segment.bytes(Class::KeptEntry) + segment.bytes(Class::KeptPiece),
+            kept: segment.kept(),
             retired,
-            stranded: header.stranded.load(Relaxed) as usize,
+            stranded: if segment.has_heirs() { header.stranded.load(Relaxed) as usize } else { 0 },
         }
     }
 }

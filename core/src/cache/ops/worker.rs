@@ -4,9 +4,10 @@ use super::hints::Hints;
 use crate::cache::memory::{Entry, Form, GUEST_SEATS, Namespace, Segment};
 use crate::cache::room::{Habits, Room};
 use crate::cache::table::Table;
-use crate::roster::Bequest;
 use std::ops::Range;
-use std::time::Duration;
+
+/// The guest seats in which nobody waits for a lock, so that writers behind a stopped one cannot keep readers out.
+const READER_SEATS: usize = 2;
 
 pub struct Worker<'c> {
     pub(super) table: Table<'c>,
@@ -16,7 +17,7 @@ pub struct Worker<'c> {
 }
 
 impl<'c> Worker<'c> {
-    fn new(table: Table<'c>, namespace: Namespace) -> Self {
+    pub(super) fn new(table: Table<'c>, namespace: Namespace) -> Self {
         Self { table, namespace, hints: Hints::new(), habits: Habits::default() }
     }
 
@@ -25,11 +26,14 @@ impl<'c> Worker<'c> {
     }
 
     pub(in crate::cache) fn visit(segment: &'c Segment) -> Self {
-        loop {
-            match Table::seated(segment, 0..GUEST_SEATS) {
-                Some(table) => return Self::new(table, Namespace::default()),
-                None => std::thread::sleep(Duration::from_micros(50)),
-            }
+        Self::new(Table::awaited(segment, &[READER_SEATS..GUEST_SEATS, 0..READER_SEATS]), Namespace::default())
+    }
+
+    /// Before anything that may wait for a lock.
+    #[inline]
+    pub(super) fn prepare_to_wait(&mut self) {
+        if self.table.locker.seat < READER_SEATS {
+            self.table.move_to(READER_SEATS..GUEST_SEATS);
         }
     }
 
@@ -76,18 +80,6 @@ impl<'c> Worker<'c> {
     /// Does all the upkeep that is due, without waiting, so that the figures read next are current.
     pub fn catch_up(&mut self, now: u32) {
         self.room().catch_up(now);
-    }
-
-    /// Before a fork: sets a seat aside for the child, with this worker's loans already pinned in it.
-    pub fn bequeath(&self) -> Option<Bequest> {
-        self.table.bequeath()
-    }
-
-    /// In the child of a fork: leaves the parent's seat alone, and takes the one set aside.
-    ///
-    /// `None` means that the bequest lapsed, and with it the loans.
-    pub fn inherit(self, bequest: Bequest) -> Option<Self> {
-        self.table.inherit(bequest).map(|table| Self::new(table, self.namespace))
     }
 
     /// Makes every later operation concern the keys of `namespace` alone.

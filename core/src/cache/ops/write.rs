@@ -6,8 +6,8 @@
 use super::hit::Hit;
 use super::stats::restart_counters;
 use super::worker::Worker;
-use crate::cache::index::{CROWDED, LineGuard, Link, line_of};
-use crate::cache::memory::{Count, Entry, Form, Value, expiry};
+use crate::cache::index::{LineGuard, Link};
+use crate::cache::memory::{Count, Entry, Form, RETIRED, Value, expiry};
 use crate::cache::room::StoreError;
 use crate::cache::table::Draft;
 use crate::fault;
@@ -29,7 +29,8 @@ impl<'c> Worker<'c> {
 
     /// Runs `update` on the live entry of `key`, under its lock. That counts as a use.
     #[inline]
-    fn update<T>(&self, key: &[u8], now: u32, update: impl FnOnce(&LineGuard, &Entry) -> T) -> Option<T> {
+    fn update<T>(&mut self, key: &[u8], now: u32, update: impl FnOnce(&LineGuard, &Entry) -> T) -> Option<T> {
+        self.prepare_to_wait();
         let hash = self.hash(key);
         let guard = self.lock_key(hash);
         let entry = self.table.segment.entry(guard.find(hash, key)?.block);
@@ -41,6 +42,7 @@ impl<'c> Worker<'c> {
 
     /// A failed store leaves the key's old value in place.
     pub fn store(&mut self, key: &[u8], value: Value, ttl: i64, mode: Mode, now: u32) -> Result<(), StoreError> {
+        self.prepare_to_wait();
         self.room().upkeep(now);
         if mode == Mode::Add && self.update(key, now, |_, _| ()).is_some() {
             return Err(StoreError::Exists);
@@ -64,7 +66,7 @@ impl<'c> Worker<'c> {
         now: u32,
     ) -> Result<(), StoreError> {
         // A new key writes both halves of its line, which can arrive while its entry is being built.
-        self.table.segment.region.prefetch_item(self.table.index.line(line_of(hash, self.table.index.lines())));
+        self.table.index.prefetch_line(hash);
         let draft = self.room().draft(hash, key, value, now).inspect_err(|_| self.table.slot.count(Count::Refused))?;
         begin_life(self.table.segment.entry(draft.block), ttl, now);
         self.link(draft, hash, key, mode, now)
@@ -81,7 +83,7 @@ impl<'c> Worker<'c> {
             fault::point();
             self.table.pins.unpin(block);
             begin_life(entry, ttl, now);
-            entry.usage().note_use(self.table.tick());
+            entry.usage().note_store(self.table.tick());
         }
         fits
     }
@@ -96,26 +98,27 @@ impl<'c> Worker<'c> {
                 result = Err(StoreError::Exists);
             }
             Some(old) => {
-                entry.usage().inherit(self.table.segment.entry(old.block).usage());
-                entry.usage().note_use(self.table.tick());
+                let replaced = self.table.segment.entry(old.block);
+                self.room().succeed(replaced, entry, draft.bytes);
                 guard.replace(old, cell, draft.block, garbage);
             }
             None => {
                 self.room().admit(guard.line, entry, draft.bytes);
                 guard.insert(cell, draft.block, key);
-                crowded = guard.line.entries.load(Relaxed) > CROWDED;
+                crowded = self.table.index.is_crowded(guard.line.entries.load(Relaxed));
             }
         }
         drop(guard);
         self.table.close_sparing(draft);
         if crowded {
-            self.room().grow_index();
+            self.room().grow_index(now);
         }
         result
     }
 
     /// Whether the key had an entry, expired or not.
     pub fn delete(&mut self, key: &[u8]) -> bool {
+        self.prepare_to_wait();
         let hash = self.hash(key);
         self.table.remove_where(|table| table.lock_hash(hash), |guard| guard.find(hash, key))
     }
@@ -162,6 +165,11 @@ impl<'c> Worker<'c> {
     #[inline(never)]
     fn change_anew<T>(&mut self, key: &[u8], now: u32, change: impl Fn(&AtomicU64) -> Option<T>) -> Option<Option<T>> {
         let mut hit = self.peek(key, now)?;
+        // It may be in the middle of a move, which would lose the change. See `Table::freeze`.
+        if hit.entry.is(RETIRED) {
+            hit.finish();
+            return self.update(key, now, |_, entry| change_int(entry, now, change));
+        }
         hit.remember(key);
         Some(hit.change(now, change))
     }
@@ -177,6 +185,7 @@ impl<'c> Worker<'c> {
 
     /// Removes every entry of the namespace. The counters belong to all namespaces, and restart if there is only one.
     pub fn clear(&mut self, now: u32) {
+        self.prepare_to_wait();
         let (segment, namespace, mut number) = (self.table.segment, self.namespace, 0);
         let next = |guard: &LineGuard<'c>| {
             guard.links().find(|&link| segment.namespace_of(segment.entry(link.block), guard.key(link)) == namespace)
@@ -208,14 +217,20 @@ impl Hit<'_, '_> {
     #[inline(always)]
     fn change<T>(self, now: u32, change: impl Fn(&AtomicU64) -> Option<T>) -> Option<T> {
         self.entry.usage().note_use(self.worker.table.tick());
-        let changed = self.entry.has_form(Form::Int).then(|| change(&self.entry.word)).flatten();
-        fault::point();
-        if changed.is_some() && self.entry.modified.load(Relaxed) != now {
-            self.entry.modified.store(now, Relaxed);
-        }
+        let changed = change_int(self.entry, now, change);
         self.finish();
         changed
     }
+}
+
+#[inline(always)]
+fn change_int<T>(entry: &Entry, now: u32, change: impl Fn(&AtomicU64) -> Option<T>) -> Option<T> {
+    let changed = entry.has_form(Form::Int).then(|| change(&entry.word)).flatten();
+    fault::point();
+    if changed.is_some() && entry.modified.load(Relaxed) != now {
+        entry.modified.store(now, Relaxed);
+    }
+    changed
 }
 
 #[inline]

@@ -1,14 +1,22 @@
-//! What is worth keeping: S3-FIFO's rules, applied to a sample instead of by queues.
+//! What is worth keeping in a full cache.
 //!
-//! It sees a few words of each entry and of each index line, and nothing else of the cache. Any value of those words is
-//! valid, so they are written without locks and a crash leaves nothing to repair.
-//! - A new key is on probation. If it is not used while a share of the cache is written, it is taken on sight.
-//!   A scan therefore evicts only itself.
-//! - Without such an entry, the coldest of a sample goes: long idle, rarely used and large.
-//! - An evicted key leaves a ghost. If it is stored again soon, it skips probation.
+//! The policy sees a few words of each entry and of each index line, and nothing else of the cache. Any value of those
+//! words is valid, so they are written without locks, a hit moves nothing, and a crash leaves nothing to repair.
+//!
+//! Its time is the bytes stored ([`usage`]). A [`Judge`] gives each entry a [`Rank`], and a [`Sample`] of entries
+//! yields those to evict. An evicted key leaves a [ghost](Ghosts), which gives it its past back if it returns.
 
 mod ghosts;
+mod rank;
+mod sample;
+mod shelter;
 mod usage;
 
-pub use ghosts::Ghosts;
-pub use usage::{SAMPLE, Tick, Usage, ticks_for};
+pub use ghosts::{Ghosts, Regret};
+pub use rank::{Facts, Judge, Rank, Tier};
+pub use sample::{Sample, Shortlist};
+pub use shelter::Shelter;
+pub use usage::{Tick, Usage, ticks_for};
+
+#[cfg(test)]
+mod tests;

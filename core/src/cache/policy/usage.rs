@@ -2,69 +2,97 @@
 
 use std::sync::atomic::{AtomicU8, AtomicU16, Ordering::Relaxed};
 
-/// The policy's time. It advances as new keys are stored.
+/// The policy's time. It advances as stores take up memory, so nothing ages in a cache that is only read.
 pub type Tick = u16;
 
-/// Ticks that pass while new keys fill the cache once.
-const TICKS_PER_FILL: usize = 512;
-const PROBATION_TICKS: u16 = 20;
-const MAX_USES: u8 = 15;
-/// Entries to look at before settling for the coldest.
-pub const SAMPLE: usize = 48;
+/// The ticks that pass while stores fill the cache once.
+pub const FILL: u16 = 512;
+/// Being idle for this long halves an entry's count of uses.
+const HALF_LIFE: u16 = 4 * FILL;
+
+/// The bits of the count, in an entry's `marks`.
+pub const USES: u8 = 0x0f;
+/// Stored, and not read since.
+pub const UNREAD: u8 = 0x10;
+/// Evicted, and like many others wanted again so soon that it would have fitted.
+pub const MISSED: u8 = 0x20;
+/// Its key was found to be one of those that the [shelter](super::Shelter) is for.
+pub const SHELTERED: u8 = 0x40;
 
 /// The ticks that storing `bytes` takes, and the bytes that are left over.
 #[inline]
 pub fn ticks_for(bytes: usize, capacity: usize) -> (u32, usize) {
-    let per_tick = capacity / TICKS_PER_FILL;
+    let per_tick = capacity / usize::from(FILL);
     if bytes < per_tick { (0, bytes) } else { ((bytes / per_tick) as u32, bytes % per_tick) }
+}
+
+#[inline]
+pub fn elapsed(since: Tick, tick: Tick) -> u16 {
+    // Another process may have stamped it with a tick just ahead of the caller's.
+    Some(tick.wrapping_sub(since)).filter(|&idle| idle < u16::MAX - FILL).unwrap_or(0)
+}
+
+#[inline]
+pub fn faded(uses: u8, idle: u16) -> u8 {
+    uses >> (idle / HALF_LIFE).min(7)
 }
 
 /// The policy's words of one entry.
 #[derive(Clone, Copy)]
 pub struct Usage<'e> {
-    pub uses: &'e AtomicU8,
+    pub marks: &'e AtomicU8,
+    /// The tick of its last use.
     pub touched: &'e AtomicU16,
 }
 
 impl Usage<'_> {
-    pub fn begin(self, returns: bool, tick: Tick) {
-        self.uses.store(returns.into(), Relaxed);
+    #[inline]
+    pub(super) fn set(self, marks: u8, tick: Tick) {
+        self.marks.store(marks, Relaxed);
         self.touched.store(tick, Relaxed);
     }
 
-    #[inline]
+    /// The uses within one tick count as two at most, so a popular entry is rarely written to.
+    #[inline(always)]
     pub fn note_use(self, tick: Tick) {
-        let uses = self.uses();
-        if uses < 2 || self.touched.load(Relaxed) != tick {
-            self.uses.store((uses + 1).min(MAX_USES), Relaxed);
-            self.touched.store(tick, Relaxed);
+        let marks = self.marks.load(Relaxed);
+        if !(2..=USES).contains(&(marks & (USES | UNREAD))) || self.touched.load(Relaxed) != tick {
+            self.count(0, tick);
         }
     }
 
+    /// A store over an existing key is a use too, and its value has yet to be read.
+    #[inline]
+    pub fn note_store(self, tick: Tick) {
+        if self.touched.load(Relaxed) == tick {
+            self.marks.store(self.marks.load(Relaxed) | UNREAD, Relaxed);
+        } else {
+            self.count(UNREAD, tick);
+        }
+    }
+
+    #[inline]
+    fn count(self, unread: u8, tick: Tick) {
+        let uses = (faded(self.uses(), self.idle(tick)) + 1).min(USES);
+        self.set(self.marks.load(Relaxed) & !(USES | UNREAD) | unread | uses, tick);
+    }
+
     pub fn inherit(self, old: Usage) {
-        self.uses.store(old.uses(), Relaxed);
-        self.touched.store(old.touched.load(Relaxed), Relaxed);
+        self.set(old.marks.load(Relaxed), old.touched.load(Relaxed));
     }
 
     #[inline]
     pub fn uses(self) -> u8 {
-        self.uses.load(Relaxed)
+        self.marks.load(Relaxed) & USES
     }
 
+    #[inline]
     pub fn idle(self, tick: Tick) -> u16 {
-        // A reader may have stamped it with a tick just ahead of the caller's.
-        Some(tick.wrapping_sub(self.touched.load(Relaxed))).filter(|&idle| idle < u16::MAX - 64).unwrap_or(0)
+        elapsed(self.touched.load(Relaxed), tick)
     }
 
-    pub fn has_lapsed(self, tick: Tick) -> bool {
-        self.uses() == 0 && self.idle(tick) >= PROBATION_TICKS
-    }
-
-    pub fn is_in_use(self, tick: Tick) -> bool {
-        self.uses() > 1 && self.idle(tick) < PROBATION_TICKS
-    }
-
-    pub fn coldness(self, bytes: usize, tick: Tick) -> f32 {
-        (f32::from(self.idle(tick)) + 0.5) * (bytes as f32).sqrt() / (f32::from(self.uses()) + 0.25)
+    #[inline]
+    pub(super) fn is(self, mark: u8) -> bool {
+        self.marks.load(Relaxed) & mark != 0
     }
 }

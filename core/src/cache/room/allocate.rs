@@ -3,16 +3,24 @@
 //! A body for which no single block is free goes into several, so fragmentation never forces more eviction than the
 //! value's own size.
 
+use super::gap::Cost;
 use super::state::Room;
-use crate::cache::loans::credit_given;
-use crate::cache::memory::{Class, Count, Piece, SCATTERED, UNIT, Value, body_start, units_for};
+use crate::cache::loans::is_lent_more_than;
+use crate::cache::memory::{Class, Count, Piece, SCATTERED, Segment, UNIT, Value, body_start, units_for};
 use crate::cache::table::{Draft, Shape};
 use std::sync::atomic::{AtomicU32, Ordering::*};
 
-/// Evictions spent on getting one whole block, after there are enough free bytes.
-const EXTRA_EVICTIONS: usize = 3;
+/// A gap for an entry of over this size is tried only a few times. Each failure may have evicted for nothing.
+const SMALL_BYTES: usize = 1024;
+const GAP_TRIES: usize = 4;
+/// The budget of a store, as opposed to that of an entry that is moved for one.
+const UNLIMITED: usize = usize::MAX;
 /// A shorter body is always kept whole.
 const SCATTER_FROM: usize = 256;
+/// Rather than into smaller holes, a body goes into gaps made for it. Pieces that lie all over the heap would be in the
+/// way of every later gap, and they cannot be moved one by one.
+const PIECE_UNITS: u32 = 24;
+const PIECE_GAP_UNITS: u32 = 1024;
 const MIN_PIECE_UNITS: u32 = 4;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -26,31 +34,86 @@ pub enum StoreError {
     FullOfLent,
 }
 
-impl<'c> Room<'_, 'c> {
+/// Whether a store of `bytes` evicts nothing for want of memory, however the free bytes lie.
+///
+/// A full cache keeps a hundredth free. With less, so many bodies go into pieces that their headers take more.
+pub fn has_free(segment: &Segment, bytes: usize) -> bool {
+    segment.bytes(Class::Free) >= bytes + segment.capacity() / 100
+}
+
+impl Room<'_, '_> {
+    #[inline]
     pub fn draft(&mut self, hash: u32, key: &[u8], value: Value, now: u32) -> Result<Draft, StoreError> {
         let kept = value.kept || self.segment.config.keep_prefixes.iter().any(|prefix| key.starts_with(prefix));
         let shape = Shape { hash, key, form: value.form, word: value.word, kept };
-        let (body, bytes) = (value.body_len(), body_start(key.len()) + value.body_len());
-        self.compact_images(bytes);
-        let draft = match self.table.try_draft(shape, body) {
-            Some(draft) => draft,
-            None => {
-                let check = |room: &Self| room.check_room(body_start(key.len()), bytes);
-                // Kept entries that have expired count until they are reclaimed.
-                while check(self) == Err(StoreError::FullOfKept) && self.expire_some(now) {}
-                check(self)?;
-                self.table.slot.count(Count::FoundFull);
-                match self.evict_for(shape, body, now) {
-                    Some(draft) => draft,
-                    None if body >= SCATTER_FROM => return self.scatter(shape, value, now),
-                    None => self.force_draft(shape, body, now)?,
-                }
+        self.compact_images(body_start(key.len()) + value.body_len());
+        self.whole(shape, value).map_or_else(
+            || {
+                let draft = self.draft_when_full(shape, value, now);
+                self.habits.is_desperate = false;
+                draft
+            },
+            Ok,
+        )
+    }
+
+    /// An entry in one block that is free now.
+    #[inline]
+    fn whole(&mut self, shape: Shape, value: Value) -> Option<Draft> {
+        self.table.try_draft(shape, value.body_len()).inspect(|&draft| self.table.fill(draft, value))
+    }
+
+    pub(super) fn has_free(&self, bytes: usize) -> bool {
+        has_free(self.segment, bytes)
+    }
+
+    #[inline(never)]
+    fn draft_when_full(&mut self, shape: Shape, value: Value, now: u32) -> Result<Draft, StoreError> {
+        let head = body_start(shape.key.len());
+        let bytes = head + value.body_len();
+        // Kept entries that have expired count until they are reclaimed.
+        while let Err(refusal) = self.check_room(head, bytes) {
+            if refusal != StoreError::FullOfKept || !self.expire_some(now) {
+                return Err(refusal);
             }
-        };
-        let (head, rest) = self.table.draft_body(draft, body).split_at_mut(value.parts[0].len());
-        head.copy_from_slice(value.parts[0]);
-        rest.copy_from_slice(value.parts[1]);
-        Ok(draft)
+        }
+        self.table.slot.count(Count::FoundFull);
+        let mut freed = 0;
+        while freed < bytes
+            && !self.has_free(bytes)
+            && let Some(evicted) = self.make_room(bytes - freed, now)
+        {
+            freed += evicted;
+            if let Some(draft) = self.whole(shape, value) {
+                return Ok(draft);
+            }
+        }
+        if value.body_len() < SCATTER_FROM {
+            return self.draft_in_gap(shape, value.body_len(), now).inspect(|&draft| self.table.fill(draft, value));
+        }
+        let (first, mut budget) = (self.draft_in_gap(shape, size_of::<AtomicU32>(), now)?, UNLIMITED);
+        self.scatter(first, shape, value, &mut budget, now).ok_or_else(|| self.why_full())
+    }
+
+    /// An entry for which no gap is made, and about `budget` bytes at most are evicted.
+    pub(super) fn draft_within(&mut self, shape: Shape, value: Value, budget: &mut usize, now: u32) -> Option<Draft> {
+        loop {
+            if let Some(draft) = self.whole(shape, value) {
+                return Some(draft);
+            }
+            if value.body_len() >= SCATTER_FROM
+                && let Some(first) = self.table.try_draft(shape, size_of::<AtomicU32>())
+            {
+                return self.scatter(first, shape, value, budget, now);
+            }
+            self.spend(budget, 0, now)?;
+        }
+    }
+
+    fn spend(&mut self, budget: &mut usize, wanted: usize, now: u32) -> Option<()> {
+        (*budget > 0).then_some(())?;
+        *budget = budget.saturating_sub(self.make_room(wanted.min(*budget), now)?);
+        Some(())
     }
 
     /// Refuses, before anything is evicted, a value that evicting everything might not make room for.
@@ -58,65 +121,54 @@ impl<'c> Room<'_, 'c> {
         let (segment, capacity) = (self.segment, self.segment.capacity());
         // The margin is for the headers of pieces, and for gaps too small to be one.
         let bytes = bytes + bytes / 16 + segment.bytes(Class::Index);
-        let kept = segment.bytes(Class::KeptEntry) + segment.bytes(Class::KeptPiece);
+        let kept = segment.kept();
         if bytes > capacity || head > segment.plan.arena_size / 2 {
             Err(StoreError::TooLarge)
         } else if bytes + kept > capacity {
             Err(StoreError::FullOfKept)
-        } else if bytes + kept > capacity / 2 && bytes + kept + credit_given(segment).min(capacity / 2) > capacity {
+        } else if bytes - segment.bytes(Class::Index) >= capacity / 256
             // Under a sliver of the cache, a store cannot do much harm by trying.
-            let harmless = bytes - segment.bytes(Class::Index) < capacity / 256;
-            if harmless { Ok(()) } else { Err(StoreError::FullOfLent) }
+            && is_lent_more_than(segment, capacity - bytes - kept)
+        {
+            Err(StoreError::FullOfLent)
         } else {
             Ok(())
         }
     }
 
-    /// Evicts as many bytes as the entry takes, and a few entries more, for as long as no whole block is free.
-    fn evict_for(&mut self, shape: Shape, body: usize, now: u32) -> Option<Draft> {
-        let bytes = body_start(shape.key.len()) + body;
-        let mut extra = 0;
-        while extra < EXTRA_EVICTIONS {
-            extra += usize::from(self.segment.bytes(Class::Free) >= bytes);
-            if !self.make_room(now) {
-                break;
-            }
-            if let Some(draft) = self.table.try_draft(shape, body) {
-                return Some(draft);
-            }
-        }
-        None
-    }
-
-    /// A whole entry, for which neighbouring entries are evicted if need be.
-    fn force_draft(&mut self, shape: Shape, body: usize, now: u32) -> Result<Draft, StoreError> {
-        let units = units_for(body_start(shape.key.len()) + body);
+    /// A whole entry, still to be filled, for which other entries are moved or evicted if need be.
+    fn draft_in_gap(&mut self, shape: Shape, body: usize, now: u32) -> Result<Draft, StoreError> {
+        let (bytes, mut failures) = (body_start(shape.key.len()) + body, 0);
         loop {
             if let Some(draft) = self.table.try_draft(shape, body) {
                 return Ok(draft);
             }
-            if !self.clear_run(units) && !self.make_room(now) {
+            if self.open_gap(units_for(bytes), Cost::Any, now) {
+                continue;
+            }
+            failures += 1;
+            if (bytes > SMALL_BYTES && failures > GAP_TRIES) || self.make_room(0, now).is_none() {
                 return self.table.try_draft(shape, body).ok_or_else(|| self.why_full());
             }
         }
     }
 
     fn why_full(&self) -> StoreError {
-        let lent: usize = self.segment.arenas().iter().map(|arena| arena.limbo.bytes()).sum();
-        let kept = self.segment.bytes(Class::KeptEntry) + self.segment.bytes(Class::KeptPiece);
-        if kept > lent { StoreError::FullOfKept } else { StoreError::FullOfLent }
+        let is_kept = self.segment.kept() > self.segment.retired().max(self.segment.capacity() / 2);
+        if is_kept { StoreError::FullOfKept } else { StoreError::FullOfLent }
     }
 
-    fn scatter(&mut self, shape: Shape, value: Value, now: u32) -> Result<Draft, StoreError> {
-        let mut draft = self.force_draft(shape, size_of::<AtomicU32>(), now)?;
+    /// Puts the body into whatever blocks are free, after the `draft` that has the key.
+    fn scatter(&mut self, mut draft: Draft, shape: Shape, value: Value, budget: &mut usize, now: u32) -> Option<Draft> {
         let mut link = self.segment.first_piece(draft.block);
         link.store(0, Relaxed);
         self.segment.entry(draft.block).kind.fetch_or(SCATTERED, Release);
         let class = if shape.kept { Class::KeptPiece } else { Class::Piece };
         let (mut parts, mut left, mut exhausted) = (value.parts, value.body_len(), false);
+        let mut makes_gaps = *budget == UNLIMITED;
         while left > 0 {
             let wanted = units_for(size_of::<Piece>() + left);
-            let least = wanted.min(MIN_PIECE_UNITS);
+            let least = wanted.min(if makes_gaps { PIECE_UNITS } else { MIN_PIECE_UNITS });
             let taken = self.table.allocate(least, |heap| {
                 let piece = heap.allocate_part(least, wanted, class)?;
                 heap.set(&self.segment.piece(piece).next, 0);
@@ -125,11 +177,14 @@ impl<'c> Room<'_, 'c> {
                 Some(piece)
             });
             let Some(piece) = taken else {
-                if exhausted {
+                if makes_gaps {
+                    makes_gaps = self.open_gap(wanted.min(PIECE_GAP_UNITS), Cost::Low, now);
+                    continue;
+                } else if exhausted {
                     self.table.close(draft);
-                    return Err(self.why_full());
+                    return None;
                 }
-                exhausted = !self.make_room(now);
+                exhausted = self.spend(budget, left, now).is_none();
                 continue;
             };
             let len = left.min(self.segment.piece(piece).block.units() as usize * UNIT - size_of::<Piece>());
@@ -144,6 +199,6 @@ impl<'c> Room<'_, 'c> {
             (link, left) = (&self.segment.piece(piece).next, left - len);
         }
         draft.bytes += value.body_len();
-        Ok(draft)
+        Some(draft)
     }
 }

@@ -3,6 +3,7 @@
 //! Arrays are stored compact. A read expands one while the cache has room to spare. As the cache fills, stores turn
 //! the coldest images back, until images take an eighth of it. Either way a new entry replaces the old one.
 
+use super::gap::Cost;
 use super::state::Room;
 use crate::cache::index::CHAINS;
 use crate::cache::loans::Pinned;
@@ -35,7 +36,7 @@ impl<'c> Room<'_, 'c> {
         self.segment.bytes(Class::Free) >= bytes + self.segment.capacity() / 4
     }
 
-    pub fn draft_for_expansion(&mut self, shape: Shape, len: usize) -> Option<Draft> {
+    pub fn draft_for_expansion(&mut self, shape: Shape, len: usize, now: u32) -> Option<Draft> {
         if self.has_room_to_spare(len) {
             return self.table.try_draft(shape, len);
         }
@@ -43,7 +44,9 @@ impl<'c> Room<'_, 'c> {
             self.compact_coldest(4)?;
         }
         let units = units_for(body_start(shape.key.len()) + len);
-        self.table.try_draft(shape, len).or_else(|| self.clear_run(units).then(|| self.table.try_draft(shape, len))?)
+        self.table
+            .try_draft(shape, len)
+            .or_else(|| self.open_gap(units, Cost::Low, now).then(|| self.table.try_draft(shape, len))?)
     }
 
     /// Before a store of `bytes`: compacts images instead of letting the cache fill up.

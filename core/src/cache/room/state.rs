@@ -1,7 +1,15 @@
 //! What one worker needs in order to make room.
 
-use crate::cache::memory::Segment;
+use crate::cache::memory::{Block, Segment};
+use crate::cache::policy::{Regret, Shortlist};
 use crate::cache::table::Table;
+
+/// An entry that was seen without a pin. It counts only if it is found again under its line's lock.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub struct Sighting {
+    pub block: Block,
+    pub hash: u32,
+}
 
 /// What a worker remembers from one operation to the next. None of it is shared, or needed after a crash.
 #[derive(Default)]
@@ -10,6 +18,11 @@ pub struct Habits {
     pub chances: u32,
     /// The bytes that it may store before it looks how full the cache is.
     pub headroom: usize,
+    pub(super) regret: Regret,
+    /// What is left of its last sample's choice.
+    pub(super) victims: Shortlist<Sighting>,
+    /// Whether the store at hand has found nothing but sheltered entries to evict.
+    pub(super) is_desperate: bool,
 }
 
 pub struct Room<'w, 'c> {

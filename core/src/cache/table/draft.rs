@@ -1,9 +1,11 @@
 //! Building an entry outside any lock, in memory that is free now.
 
 use super::entries::Table;
+use crate::cache::loans::is_pinned;
 use crate::cache::memory::{
-    Arena, Block, Class, Entry, Form, GUEST_SEATS, KEPT, Transaction, UNIT, body_start, units_for,
+    Arena, Block, Class, Entry, Form, GUEST_SEATS, KEPT, RETIRED, Transaction, UNIT, Value, body_start, units_for,
 };
+use crate::fault;
 use crate::os::huge::HUGE_PAGE;
 use std::sync::atomic::Ordering::*;
 
@@ -30,6 +32,13 @@ impl<'c> Table<'c> {
     pub fn draft_body(&self, draft: Draft, len: usize) -> &mut [u8] {
         // SAFETY: nobody else can reach a draft, and each is filled once.
         unsafe { self.segment.region.bytes_mut(self.segment.body_offset(draft.block), len) }
+    }
+
+    #[inline]
+    pub fn fill(&self, draft: Draft, value: Value) {
+        let (head, rest) = self.draft_body(draft, value.body_len()).split_at_mut(value.parts[0].len());
+        head.copy_from_slice(value.parts[0]);
+        rest.copy_from_slice(value.parts[1]);
     }
 
     /// Ends a draft's construction. If it was not linked it is freed, like anything that it replaced.
@@ -101,10 +110,13 @@ impl<'c> Table<'c> {
         let (before, after) = arenas.split_at(self.locker.seat.saturating_sub(GUEST_SEATS) % arenas.len());
         let attempt = |arena: &'c Arena| self.locker.transact(arena, &take).flatten();
         let is_open = |arena: &&Arena| arena.lock.load(Relaxed) == 0 && arena.might_fit(least);
-        // The free lists are in flux while an arena is locked, so only its total can rule it out.
-        let has_bytes = |arena: &&Arena| arena.bytes(Class::Free) >= least as usize * UNIT;
+        // The free lists are in flux while an arena is locked, so then only its total can rule it out.
+        let may_fit = |arena: &&Arena| {
+            let is_locked = || arena.lock.load(Acquire) != 0;
+            arena.bytes(Class::Free) >= least as usize * UNIT && (is_locked() || arena.might_fit(least) || is_locked())
+        };
         let in_order = || after.iter().chain(before);
-        in_order().filter(is_open).find_map(attempt).or_else(|| in_order().filter(has_bytes).find_map(attempt))
+        in_order().filter(is_open).find_map(attempt).or_else(|| in_order().filter(may_fit).find_map(attempt))
     }
 
     /// Links `draft` in place of the entry `old`, if that is still pinned, with the same times and counts.
@@ -116,6 +128,10 @@ impl<'c> Table<'c> {
         let hash = from.hash.load(Relaxed);
         let guard = self.lock_hash(hash)?;
         let link = guard.find_block(hash, old)?;
+        if !from.form().has_body() {
+            self.freeze(old)?;
+            to.word.store(from.word.load(Acquire), Relaxed);
+        }
         let times = [&from.expires, &from.created, &from.modified, &from.accessed];
         for (to, from) in [&to.expires, &to.created, &to.modified, &to.accessed].into_iter().zip(times) {
             to.store(from.load(Relaxed), Relaxed);
@@ -124,6 +140,23 @@ impl<'c> Table<'c> {
         to.hits.store(from.hits.load(Relaxed), Relaxed);
         to.usage().inherit(from.usage());
         guard.replace(link, &self.slot.held[draft.cell], draft.block, garbage);
+        Some(())
+    }
+
+    /// Makes sure that no increment reaches a scalar while its line stays locked.
+    ///
+    /// An increment needs only a pin. Either its pin is seen here, or it sees the flag and takes the lock instead.
+    fn freeze(&mut self, block: Block) -> Option<()> {
+        // A process of the release that wrote version 1 does not look at the flag.
+        (!self.segment.is_version_1()).then_some(())?;
+        let kind = &self.segment.entry(block).kind;
+        self.pins.unpin(block);
+        kind.fetch_or(RETIRED, SeqCst);
+        fault::point();
+        if is_pinned(self.segment, block) {
+            kind.fetch_and(!RETIRED, SeqCst);
+            return None;
+        }
         Some(())
     }
 }

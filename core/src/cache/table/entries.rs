@@ -78,15 +78,31 @@ impl<'c> Table<'c> {
         Some(place)
     }
 
-    /// Locks a line, and removes and frees the entry that `choose` finds in it.
-    pub fn remove_where(
+    /// Locks a line, and unlinks the entry that `choose` finds in it. That stays in a `held` cell, as garbage.
+    #[inline]
+    pub fn unlink_where(
         &mut self,
         lock: impl FnOnce(&Self) -> Option<LineGuard<'c>>,
         choose: impl FnOnce(&LineGuard<'c>) -> Option<Link<'c>>,
     ) -> bool {
         let Some(garbage) = self.reclaimer().garbage_cell() else { return false };
-        let removed = lock(self).and_then(|guard| choose(&guard).map(|link| guard.remove(link, garbage)));
+        lock(self).and_then(|guard| choose(&guard).map(|link| guard.remove(link, garbage))).is_some()
+    }
+
+    /// As [`Self::unlink_where`], and frees the entry.
+    pub fn remove_where(
+        &mut self,
+        lock: impl FnOnce(&Self) -> Option<LineGuard<'c>>,
+        choose: impl FnOnce(&LineGuard<'c>) -> Option<Link<'c>>,
+    ) -> bool {
+        let removed = self.unlink_where(lock, choose);
         self.reclaimer().dispose_garbage();
-        removed.is_some()
+        removed
+    }
+
+    /// Pins the entry in `block`, if it is linked under `hash`.
+    pub fn pin_linked(&mut self, hash: u32, block: Block) -> Option<Place> {
+        let guard = self.lock_hash(hash)?;
+        guard.find_block(hash, block).map(|_| self.pins.pin(block))
     }
 }

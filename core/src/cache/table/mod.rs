@@ -6,6 +6,8 @@
 mod draft;
 mod entries;
 mod recovery;
+mod stands;
 
 pub use draft::{Draft, Shape};
 pub use entries::Table;
+pub use stands::Stands;

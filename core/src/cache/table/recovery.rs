@@ -1,7 +1,9 @@
 //! Taking a seat, leaving it, and cleaning up after a worker that died in one.
 
 use super::entries::Table;
+use super::stands::Stands;
 use crate::cache::index::LineGuard;
+use crate::cache::loans::Pins;
 use crate::cache::locks::release;
 use crate::cache::memory::{Count, Segment};
 use crate::flights::Flights;
@@ -9,8 +11,12 @@ use crate::roster::Bequest;
 use std::mem::ManuallyDrop;
 use std::ops::Range;
 use std::sync::atomic::{AtomicU32, Ordering::*};
+use std::time::Duration;
 
 fn rescue(segment: &Segment, seat: usize) -> bool {
+    if let Some(stand) = seat.checked_sub(segment.first_stand()) {
+        return Stands(segment).rescue(stand);
+    }
     let seized = segment.roster().seize(seat);
     if seized {
         // Acting in the dead worker's name means that dying here changes nothing for the next one to try.
@@ -28,18 +34,43 @@ impl<'c> Table<'c> {
         _ = table.slot.hand.compare_exchange(0, (seat as u32).wrapping_mul(0x9e37_79b1), Relaxed, Relaxed);
         if died {
             table.impatiently(Self::repair);
+            // Its first request is still to come.
+            table.pins = Pins::new(segment, seat);
         }
         Some(table)
     }
 
+    /// Waits for one of these seats.
+    pub fn awaited(segment: &'c Segment, choices: &[Range<usize>]) -> Self {
+        loop {
+            match choices.iter().find_map(|seats| Self::seated(segment, seats.clone())) {
+                Some(table) => return table,
+                None => std::thread::sleep(Duration::from_micros(50)),
+            }
+        }
+    }
+
+    /// Gives up its seat, and only then waits for one of these.
+    #[cold]
+    pub fn move_to(&mut self, seats: Range<usize>) {
+        self.leave();
+        std::mem::forget(std::mem::replace(self, Self::awaited(self.segment, &[seats])));
+    }
+
+    fn leave(&mut self) {
+        self.locker.patient = false;
+        self.let_go();
+        if self.slot.held.iter().all(|cell| cell.load(Relaxed) == 0) {
+            self.segment.roster().vacate(self.locker.seat);
+        } else {
+            self.segment.roster().abandon(self.locker.seat);
+        }
+    }
+
     /// Before a fork: sets a seat aside for the child, with this worker's loans already pinned in it.
     pub fn bequeath(&self) -> Option<Bequest> {
-        self.pins.lent().next()?;
-        let Some(heir) = Self::seated(self.segment, self.segment.resident_seats()).map(ManuallyDrop::new) else {
-            self.pins.strand();
-            return None;
-        };
-        self.pins.bequeath(heir.slot);
+        let heir = ManuallyDrop::new(Self::seated(self.segment, self.segment.resident_seats())?);
+        self.pins.bequeath(heir.locker.seat);
         Some(self.segment.roster().bequeath(heir.locker.seat))
     }
 
@@ -58,7 +89,7 @@ impl<'c> Table<'c> {
         if std::mem::take(&mut self.claims) > 0 {
             self.segment.flights().land_all(self.locker.seat);
         }
-        Flights::set_awaited(self.segment.roster(), self.locker.seat, None);
+        Flights::set_awaited(self.segment.seat_or_stand(self.locker.seat), None);
         if self.pins.unpin_all() {
             self.reclaimer().drain_limbo();
         }
@@ -91,8 +122,8 @@ impl<'c> Table<'c> {
                 }
             }
         }
-        if is_mine(&self.segment.header().growth_lock) {
-            release(&self.segment.header().growth_lock);
+        if is_mine(&self.segment.header().chore_lock) {
+            release(&self.segment.header().chore_lock);
         }
         self.slot.count(Count::Recoveries);
         self.claims = 1;
@@ -103,12 +134,6 @@ impl<'c> Table<'c> {
 
 impl Drop for Table<'_> {
     fn drop(&mut self) {
-        self.locker.patient = false;
-        self.let_go();
-        if self.slot.held.iter().all(|cell| cell.load(Relaxed) == 0) {
-            self.segment.roster().vacate(self.locker.seat);
-        } else {
-            self.segment.roster().abandon(self.locker.seat);
-        }
+        self.leave();
     }
 }

@@ -86,6 +86,19 @@ impl<'c> Transaction<'c> {
         self.add_free(start, units);
     }
 
+    /// Adds the block just above to `block`. That one must be free, or the caller's.
+    pub fn absorb(&self, block: Block) {
+        let above = self.above(block).expect("the caller has seen it");
+        let (class, units) = (self.class(block), self.units(above));
+        match self.class(above) {
+            Class::Free => self.remove_free(above),
+            other => self.account(other, -(units as i32)),
+        }
+        self.add(&self.arena.units[class as usize], units as i32);
+        self.add(&self.arena.units[Class::Free as usize], -(units as i32));
+        self.shape(block, self.units(block) + units, class);
+    }
+
     #[inline]
     pub fn units(&self, block: Block) -> u32 {
         self.block(block).header.units()
@@ -160,7 +173,7 @@ impl<'c> Transaction<'c> {
     }
 
     #[inline]
-    fn above(&self, block: Block) -> Option<Block> {
+    pub fn above(&self, block: Block) -> Option<Block> {
         Some(block.plus(self.units(block))).filter(|above| above.raw() < self.arena.end.load(Relaxed))
     }
 
