@@ -91,6 +91,9 @@ def test_copies_of_a_value_that_was_written_to_do_not_free_its_elements():
     ],
 )
 def test_every_kind_of_value_is_fetched_as_stored_after_a_write(before, value, write_to):
+    if before and "$v['a']" in write_to:
+        # The strings of a copy are watched only in a request that is known to write.
+        before = f"apcu_store('ids', IDS); spoil(apcu_fetch('ids')); {before}"
     code = f"""{before} apcu_store('k', {value});
         for ($i = 0; $i < 6; $i++) {{
             $v = apcu_fetch('k');

@@ -4,10 +4,10 @@
 //! A copy is kept from a key's second fetch on, and is reused only while the stored bytes are the very same. Native
 //! code may write into an array that others hold too, so the copy must also be as it was built.
 
-use crate::zend::{ZArray, Zval};
-use hearth_core::compact::Key;
-use rustc_hash::{FxBuildHasher, FxHashMap, FxHasher};
-use std::hash::Hasher;
+use super::lending;
+use super::likeness::Likeness;
+use crate::zend::Zval;
+use rustc_hash::{FxBuildHasher, FxHashMap};
 
 const SETS: usize = 1024;
 /// The copies count against `memory_limit`.
@@ -16,31 +16,8 @@ const MOST_BYTES: usize = 2 << 20;
 struct Kept {
     body: Vec<u8>,
     array: Zval,
-    fingerprint: u64,
+    likeness: Likeness,
     size: usize,
-}
-
-/// A digest of all that a script can see of an array that was built plain.
-#[inline(always)]
-fn fingerprint(array: &Zval) -> u64 {
-    fn add(array: &ZArray, digest: &mut FxHasher) {
-        digest.write_u32(array.cursor());
-        for (key, value) in array.iter() {
-            digest.write_u64(match key {
-                Key::Int(index) => index as u64,
-                Key::String(key) => key.raw().addr() as u64,
-            });
-            digest.write_u64(value.identity());
-            if let Some(string) = value.as_str() {
-                digest.write(string.bytes());
-            } else if let Some(inner) = value.as_array() {
-                add(inner, digest);
-            }
-        }
-    }
-    let mut digest = FxHasher::default();
-    array.as_array().inspect(|array| add(array, &mut digest));
-    digest.finish()
 }
 
 pub struct Copies {
@@ -70,25 +47,30 @@ impl Copies {
 
     #[inline(always)]
     pub fn find(&self, hash: u32, body: &[u8]) -> Option<Zval> {
-        let is_good = |copy: &&Kept| copy.body == body && fingerprint(&copy.array) == copy.fingerprint;
+        // SAFETY: a kept copy holds its array.
+        let is_good = |copy: &&Kept| copy.body == body && unsafe { copy.likeness.holds() };
         self.kept.get(&hash).filter(is_good).map(|copy| copy.array.share())
     }
 
     /// `array` was built from `body`, and takes about `size` bytes. The copy that it replaces is for the caller to
     /// release, since that can start the collector.
+    ///
+    /// # Safety
+    /// `array` must have just been built in the request's heap.
     #[must_use]
-    pub fn keep(&mut self, hash: u32, body: &[u8], array: &Zval, size: usize) -> Option<Zval> {
-        let earlier = self.kept.get_mut(&hash);
-        let bytes = self.bytes - earlier.as_ref().map_or(0, |copy| copy.size) + size;
+    pub unsafe fn keep(&mut self, hash: u32, body: &[u8], array: &Zval, size: usize) -> Option<Zval> {
+        let plain = array.as_array()?;
+        let bytes = self.bytes - self.kept.get(&hash).map_or(0, |copy| copy.size) + size;
         self.bytes = Some(bytes).filter(|&bytes| bytes <= MOST_BYTES)?;
-        let (fingerprint, array) = (fingerprint(array), array.share());
-        let Some(copy) = earlier else {
-            self.kept.insert(hash, Kept { body: body.to_vec(), array, fingerprint, size });
-            return None;
-        };
+        let new = || Kept { body: Vec::new(), array: Zval::NULL, likeness: Likeness::default(), size };
+        let copy = self.kept.entry(hash).or_insert_with(new);
         body.clone_into(&mut copy.body);
-        (copy.fingerprint, copy.size) = (fingerprint, size);
-        Some(std::mem::replace(&mut copy.array, array))
+        copy.size = size;
+        // Extensions convert elements, and leave strings alone. Looking at those too would slow every reuse.
+        let with_strings = lending::has_met_a_write();
+        // SAFETY: the caller's promise.
+        unsafe { copy.likeness.take(plain, with_strings) };
+        Some(std::mem::replace(&mut copy.array, array.share())).filter(Zval::is_counted)
     }
 
     /// Forgets every copy, and gives them to the caller.

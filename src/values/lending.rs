@@ -90,6 +90,11 @@ fn is_unspoilt(body: Range<usize>) -> bool {
     matches!(TERMS.get(), Terms::Shielded { shield, .. } if shield.is_shared(&body))
 }
 
+/// Whether native code has written into a lent value in this request.
+pub fn has_met_a_write() -> bool {
+    matches!(TERMS.get(), Terms::Shielded { shield, .. } if !shield.is_intact())
+}
+
 /// Whether an image that was made at these addresses can be read there.
 pub fn shows(image: Range<usize>) -> bool {
     matches!(TERMS.get(), Terms::Shielded { shield, has_images: true } if shield.covers(&image) && shield.is_shared(&image))

@@ -15,6 +15,7 @@ mod encode;
 mod heap;
 mod image;
 pub mod lending;
+mod likeness;
 mod load;
 pub mod portable;
 mod refusal;

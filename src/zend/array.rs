@@ -50,13 +50,6 @@ impl ZArray {
         unsafe { (*self.raw()).nNumUsed }
     }
 
-    /// The position that `current()` reads.
-    #[inline]
-    pub fn cursor(&self) -> u32 {
-        // SAFETY: a live array.
-        unsafe { (*self.raw()).nInternalPointer }
-    }
-
     #[inline]
     pub fn is_packed(&self) -> bool {
         // SAFETY: a live array.

@@ -121,14 +121,6 @@ impl Zval {
         self.type_info & 0xff
     }
 
-    /// A number that changes when another value takes this one's place.
-    #[inline(always)]
-    pub fn identity(&self) -> u64 {
-        // SAFETY: every type after `true` has bits.
-        let bits = if self.kind() > sys::IS_TRUE { unsafe { self.bits.assume_init() } } else { 0 };
-        (bits as u64).rotate_left(8) ^ u64::from(self.kind())
-    }
-
     #[inline(always)]
     pub fn defined(self) -> Option<Self> {
         (self.type_info != sys::IS_UNDEF).then_some(self)
