@@ -13,7 +13,7 @@ from harness.php import HEARTH, ROOT, VERSION, describe_ini, is_installed, php, 
 SETTINGS = [
     "apc.enable_cli=1",
     "fatal_error_backtraces=0",
-    "hearth.protect_values=1",
+    "hearth.protect_values=strict",
     "opcache.enable_cli=1",
     "opcache.file_update_protection=0",
     "opcache.protect_memory=1",

@@ -13,7 +13,7 @@ from harness.php import APCU, HEARTH, OPCACHE, PHP_CGI, flags, php, wait_for, wr
 from harness.servers import process_group
 from harness.web import apache, built_in
 
-PROTECTED = [*HEARTH, "opcache.protect_memory=1", "hearth.protect_values=1"]
+PROTECTED = [*HEARTH, "opcache.protect_memory=1", "hearth.protect_values=strict"]
 ROLES = {
     "alone": (PROTECTED, "enabled"),
     "taken over": ([*OPCACHE, *PROTECTED, "hearth.script_cache=on"], "enabled"),

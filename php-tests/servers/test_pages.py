@@ -9,7 +9,7 @@ from harness.browser import Browser
 from harness.fpm import fpm
 from harness.php import APCU, HEARTH, INI, OPCACHE, is_installed, shipped_ini, write
 
-PROTECTED = [*HEARTH, "opcache.protect_memory=1", "hearth.protect_values=1"]
+PROTECTED = [*HEARTH, "opcache.protect_memory=1", "hearth.protect_values=strict"]
 PLAIN = [*(APCU if is_installed("apcu") else HEARTH), "opcache.enable=0"]
 # Undoes the harness's one change to production's settings. What is logged is compared too.
 LOGGED = ["display_errors=0", "display_startup_errors=0", "log_errors=1", "error_reporting=E_ALL & ~E_DEPRECATED"]
