@@ -62,9 +62,11 @@ def test_breakpoints_are_resolved_and_hit(tmp_path):
 
 def test_coverage_is_that_of_plain_php_whatever_earlier_requests_asked_for(tmp_path):
     write(tmp_path / "lib/lib.php", LIBRARY)
-    code = """isset($_GET['filter']) && xdebug_set_filter(XDEBUG_FILTER_CODE_COVERAGE, XDEBUG_PATH_EXCLUDE, [__DIR__ . '/lib']);
+    code = """isset($_GET['filter'])
+            && xdebug_set_filter(XDEBUG_FILTER_CODE_COVERAGE, XDEBUG_PATH_EXCLUDE, [__DIR__ . '/lib']);
         isset($_GET['off']) || xdebug_start_code_coverage(XDEBUG_CC_UNUSED | XDEBUG_CC_DEAD_CODE);
-        require __DIR__ . '/lib/lib.php'; f(1); echo json_encode(xdebug_get_code_coverage()[__DIR__ . '/lib/lib.php'] ?? null);"""
+        require __DIR__ . '/lib/lib.php'; f(1);
+        echo json_encode(xdebug_get_code_coverage()[__DIR__ . '/lib/lib.php'] ?? null);"""
     script = write(tmp_path / "index.php", f"<?php {code}")
     xdebug, queries = ["zend_extension=xdebug", "xdebug.mode=coverage"], ["filter", "", "off", "", "filter", ""]
     with fpm(xdebug) as plain, fpm([*xdebug, *HEARTH]) as server:

@@ -100,7 +100,7 @@ def test_a_blacklist_means_the_same(tmp_path):
     (tmp_path / "list.txt").symlink_to("lists/real.txt")
     (tmp_path / "folder.txt").mkdir()
     code = f"""return [opcache_get_configuration()['blacklist'],
-        array_map(fn ($file) => (include $file) && opcache_is_script_cached($file), {json.dumps([*map(str, files)])})];"""
+        array_map(fn ($f) => (include $f) && opcache_is_script_cached($f), {json.dumps([*map(str, files)])})];"""
     stock, ours = beside([f"opcache.blacklist_filename={tmp_path}/*.txt"], code)
     assert ours == stock and ours[1] == [False, True, False, True]
 

@@ -20,7 +20,7 @@ pub fn open(handle: &mut FileHandle) -> bool {
     let is_open = handle.open_plainly();
     // Phar's hook opens the file again by its name.
     let unused = if is_stale && is_open { written } else { written.and_then(|written| handle.rename(written)) };
-    unused.map(OwnedStr::release);
+    unused.into_iter().for_each(OwnedStr::release);
     is_open
 }
 

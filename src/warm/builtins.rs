@@ -85,7 +85,8 @@ pub fn start() {
     }
 }
 
-fn place_of(function: *mut sys::zend_function) -> Option<usize> {
+/// `None` for a function that is not in the table.
+pub fn place_of(function: *mut sys::zend_function) -> Option<usize> {
     TABLE.with(|table| table.all.binary_search(&function.addr()).ok())?
 }
 
@@ -129,6 +130,12 @@ pub fn declared(key: &ZStr) {
             table.hidden.push(place);
         });
     }
+}
+
+/// Whether no namespace has declared a function of the same name in this request.
+#[inline]
+pub fn is_unhidden(place: usize) -> bool {
+    TABLE.with(|table| table.visible[place] != 0) == Some(true)
 }
 
 pub fn end_request() {

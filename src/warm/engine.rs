@@ -3,6 +3,8 @@
 use crate::zend::{ZArray, ZStr, elements, sys};
 use std::ptr;
 
+const LINE: usize = 64;
+
 pub type Class = *mut sys::zend_class_entry;
 pub type Code = *mut sys::zend_op_array;
 
@@ -15,6 +17,21 @@ pub struct Shared {
 }
 
 impl Shared {
+    /// The numbers of the cache lines that some bytes of the generation lie on.
+    pub fn lines_of<T>(self, start: *const T, len: usize) -> std::ops::Range<u32> {
+        let offset = start.addr().wrapping_sub(self.start);
+        if len == 0 || !self.contains(start.addr()) {
+            0..0
+        } else {
+            (offset / LINE) as u32..(offset + len).div_ceil(LINE) as u32
+        }
+    }
+
+    #[inline(always)]
+    pub fn prefetch(self, line: u32) {
+        hearth_core::code::prefetch(self.start + line as usize * LINE);
+    }
+
     #[inline]
     pub fn contains(self, address: usize) -> bool {
         address.wrapping_sub(self.start) < self.len
@@ -70,16 +87,6 @@ pub unsafe fn find<T>(table: *const sys::HashTable, key: &ZStr) -> Option<*mut T
 pub unsafe fn pointers<T>(table: *const sys::HashTable) -> impl Iterator<Item = *mut T> {
     // SAFETY: the caller's promise.
     unsafe { ZArray::from_raw(table).values().map(|value| (*value.raw()).value.ptr.cast()) }
-}
-
-/// Starts loading a cache line. Any address is harmless.
-#[inline(always)]
-pub fn prefetch(_address: usize) {
-    #[cfg(target_arch = "x86_64")]
-    // SAFETY: a prefetch never faults, and every x86-64 processor has it.
-    unsafe {
-        std::arch::x86_64::_mm_prefetch::<{ std::arch::x86_64::_MM_HINT_T0 }>(ptr::without_provenance(_address))
-    };
 }
 
 pub fn instructions(code: &sys::zend_op_array) -> &[sys::zend_op] {

@@ -23,7 +23,7 @@ mod waste;
 mod watch;
 mod writer;
 
-pub use ahead::lines_of;
+pub use ahead::{lines_of, prefetch};
 pub use catalog::Found;
 pub use generation::Generation;
 pub use layout::{Config, Description, Full, Key, Script};

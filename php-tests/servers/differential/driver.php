@@ -68,8 +68,8 @@ function perform(string $step, mixed $first = null, mixed $second = null, mixed 
 {
     global $composer, $classes, $kept;
     return match ($step) {
-        'include' => is_object($result = include $first) ? [$result->next(), $result == $kept, !$kept = $result] : $result,
-        'include_once' => is_object($result = include_once $first) ? $result->next() : $result,
+        'include' => is_object($got = include $first) ? [$got->next(), $got == $kept, !$kept = $got] : $got,
+        'include_once' => is_object($got = include_once $first) ? $got->next() : $got,
         'eval' => eval($first),
         'register' => register($first, $second, $third),
         'remap' => [$composer?->addClassMap([$first => $second]), $classes[$first] = $second],

@@ -9,7 +9,7 @@ CLASSES = ["A", "B", "C", "D", "E", "F"]
 # Each extends the one before, but for an odd version. Methods narrow their return types along this chain.
 RESULTS = ["R0", "R1", "R2"]
 PARTS = ["I", "J", "T", "Spare"]
-FUNCTIONS = ["f", "g", "strlen", "is_array", "count"]
+FUNCTIONS = ["f", "g", "strlen", "is_array", "count", "class_exists"]
 NAMES = [*CLASSES, *RESULTS, *PARTS]
 VERSIONS = range(3)
 MAPS = range(3)
@@ -105,6 +105,8 @@ class Author:
             f"if (!{is_declared}) {{\n{code}\n}}",
             f"if (!{is_declared}) {{\n{code}\n}}",
             f"\\trace('loading {tag}');\n{code}",
+            f"class_exists({neighbour}::class);\n{code}",
+            f"{code}\n\\class_exists({neighbour}::class);",
             f"\\say('early', {is_declared});\n{code}\nclass Late{name}{version} extends Later{name}{version} {{}}\n"
             f"class Later{name}{version} {{}}",
             f"{code}\nif (\\class_exists({neighbour}::class, false)) {{ return; }}\n{self.declaration(neighbour, tag)}"

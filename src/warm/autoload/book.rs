@@ -4,10 +4,10 @@ use super::chain::Chain;
 use super::guard::Guard;
 use super::recipe::{self, Need, Recipe};
 use super::text::{Text, Texts};
-use super::trace::{self, Trace};
+use super::trace;
 use crate::script_cache::Inclusion;
 use crate::warm::caches;
-use crate::warm::engine::{self, Class, Shared};
+use crate::warm::engine::{Class, Shared};
 use crate::zend::{ZStr, bailout};
 use rustc_hash::{FxHashMap, FxHashSet};
 use std::cell::Cell;
@@ -72,14 +72,15 @@ impl Planner<'_> {
         {
             return Err(Obstacle::Recipe);
         }
-        page.planned.set((self.book.plans, false));
         self.plan.push(number);
-        recipe
-            .needs
-            .iter()
-            .filter(|need| !need.is_declared())
-            .try_for_each(|need| self.provide(need, depth).ok_or(Obstacle::Elsewhere))?;
-        page.planned.set((self.book.plans, true));
+        let (before, after) = recipe.needs.split_at(recipe.linked_after);
+        for (needs, is_linked) in [(before, false), (after, true)] {
+            page.planned.set((self.book.plans, is_linked));
+            needs
+                .iter()
+                .filter(|need| !need.is_declared())
+                .try_for_each(|need| self.provide(need, depth).ok_or(Obstacle::Elsewhere))?;
+        }
         Ok(())
     }
 
@@ -92,7 +93,7 @@ impl Planner<'_> {
         (page.recipe.as_ref()?.class == need.class).then_some(())?;
         match page.planned.get() {
             (plan, is_linked) if plan == self.book.plans => is_linked.then_some(()),
-            _ => need.is_ancestor.then(|| self.add(need.page.get(), depth + 1).ok())?,
+            _ => need.is_loaded.then(|| self.add(need.page.get(), depth + 1).ok())?,
         }
     }
 }
@@ -110,10 +111,14 @@ impl Book {
     #[inline]
     fn prefetch(&self, number: usize) {
         if let Some(page) = self.pages.get(number) {
-            engine::prefetch(page.name.raw().addr());
-            page.recipe.iter().flat_map(Recipe::lines).for_each(engine::prefetch);
+            hearth_core::code::prefetch(page.name.raw().addr());
+            page.recipe.iter().flat_map(Recipe::lines).for_each(hearth_core::code::prefetch);
         }
-        self.pages.get(number + 1).into_iter().flat_map(hearth_core::code::lines_of).for_each(engine::prefetch);
+        self.pages
+            .get(number + 1)
+            .into_iter()
+            .flat_map(hearth_core::code::lines_of)
+            .for_each(hearth_core::code::prefetch);
     }
 
     /// Declares a class by its recipe, and says how many that took. The error says whether to [learn](Self::learn) it.
@@ -163,14 +168,16 @@ impl Book {
         let recipe = bailout::holding(traced, |traced| {
             let file = self.texts.add(&traced.as_ref()?.file);
             let inclusion = Inclusion::of(&file)?;
-            let Trace { guards, .. } = traced.take()?;
-            let (common, own): (Vec<_>, Vec<_>) = guards.into_iter().partition(Guard::is_common);
-            let common = self.common_guards.get(&common[..]).cloned().unwrap_or_else(|| common.into());
-            if self.common_guards.insert(common.clone()) {
-                self.recipe_bytes += size_of_val(&*common);
-            }
+            let share = |guards: Vec<Guard>| {
+                self.common_guards.get(&guards[..]).cloned().unwrap_or_else(|| {
+                    let guards: Rc<[Guard]> = guards.into();
+                    self.recipe_bytes += size_of_val(&*guards);
+                    self.common_guards.insert(guards.clone());
+                    guards
+                })
+            };
             // SAFETY: the caller's promise.
-            unsafe { Recipe::new(name, class, file, inclusion, (common, own.into())) }
+            unsafe { Recipe::new(name, class, (file, inclusion), traced.take()?.guards, share) }
         })?;
         self.recipe_bytes += recipe.bytes();
         self.pages[number as usize].recipe = Some(recipe);

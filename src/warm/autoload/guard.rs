@@ -2,9 +2,11 @@
 
 use super::chain::Chain;
 use super::text::Text;
+use crate::warm::builtins;
 use crate::warm::engine::{self, Class, Code};
 use crate::zend::script::environment;
 use crate::zend::{ZArray, ZStr, Zval, sys};
+use hearth_core::compact::Key;
 
 /// Something outside an autoloader's frame. A number is the autoloader's place in the chain.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
@@ -37,6 +39,8 @@ pub enum Expected {
     Constant(*const sys::zend_array),
     /// Any array. Each element that was read has a guard of its own.
     Array,
+    /// A list of these strings. See [`spell_list`].
+    List(Text),
     /// A closure with these instructions.
     Closure(*const sys::zend_op),
 }
@@ -59,6 +63,8 @@ pub enum Guard {
         offset: u32,
         word: usize,
     },
+    /// An unqualified name means the built-in function at this place.
+    Unhidden(usize),
     File(FileTest, Text, bool),
 }
 
@@ -134,6 +140,17 @@ pub fn element<'a>(array: &'a ZArray, key: &ZStr) -> Option<&'a Zval> {
     }
 }
 
+/// A short list of strings, with a NUL after each. `None` for any other array.
+pub fn spell_list(array: &ZArray) -> Option<Vec<u8>> {
+    const LONGEST: i64 = 16;
+    let mut spelled = Vec::new();
+    for (position, (key, value)) in (0..).zip(array.iter()) {
+        let is_next = matches!(key, Key::Int(key) if key == position && key < LONGEST);
+        spelled.extend(value.as_str()?.c_str().filter(|_| is_next)?.to_bytes_with_nul());
+    }
+    Some(spelled)
+}
+
 impl Expected {
     #[inline]
     fn matches(self, value: &Zval) -> bool {
@@ -143,9 +160,10 @@ impl Expected {
             Self::Int(int) => value.as_int() == Some(int),
             Self::Text(text) => value.as_str().is_some_and(|found| found.bytes() == text.bytes()),
             Self::Constant(array) => value.as_array().is_some_and(|found| std::ptr::from_ref(found).cast() == array),
+            Self::List(list) => value.as_array().and_then(spell_list).is_some_and(|found| found == list.bytes()),
             Self::Array => value.as_array().is_some(),
-            // SAFETY: a live closure.
             Self::Closure(start) => {
+                // SAFETY: a live closure.
                 closure_code(value).is_some_and(|code| unsafe { (*code).opcodes }.cast_const() == start)
             }
         }
@@ -155,7 +173,7 @@ impl Expected {
 impl Guard {
     /// Whether it is likely to be the same for many classes.
     pub fn is_common(&self) -> bool {
-        matches!(self, Self::Value(..) | Self::Slot { .. })
+        matches!(self, Self::Value(..) | Self::Slot { .. } | Self::Unhidden(_))
     }
 
     /// # Safety
@@ -175,6 +193,7 @@ impl Guard {
                     })
                 }
                 Self::Slot { cell, offset, word } => slot_of(cell, offset) == word,
+                Self::Unhidden(place) => builtins::is_unhidden(place),
                 Self::File(test, path, expected) => test.ask_php(&path) == Some(expected),
             }
         }

@@ -1,7 +1,7 @@
 //! Autoloading a class without running the autoloader, where the result is provably the same.
 //!
 //! After an autoloader has loaded a class, [`trace`] follows its bytecode for that name, on the side. If all that it
-//! does is read some values and include one file, which only declares the class, the worker keeps a *recipe*: those
+//! does is read some values and include one file, which only declares the class (and perhaps loads others), the worker keeps a *recipe*: those
 //! values as *guards*, the script, and the classes that it was linked against. A later request whose guards hold gets
 //! the class, and the ancestors that it lacks, put straight into the engine's tables.
 //!
@@ -10,6 +10,7 @@
 
 mod book;
 mod chain;
+mod effects;
 mod guard;
 mod pure;
 mod recipe;

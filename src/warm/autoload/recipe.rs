@@ -1,5 +1,6 @@
 //! What it takes to declare one class as its file would, and doing so.
 
+use super::effects::{Effect, effects_of};
 use super::guard::Guard;
 use super::text::Text;
 use crate::script_cache::{self, Inclusion};
@@ -9,15 +10,15 @@ use crate::zend::{ZStr, elements, sys};
 use std::cell::Cell;
 use std::rc::Rc;
 
-/// A user class that another was linked against.
+/// A user class that another was linked against, or that the other's file loads.
 pub struct Need {
     /// As the other spells it.
     pub name: &'static ZStr,
     pub class: Class,
     /// The cell of the request's table that has the class once it is declared, or 0 if there is none.
     cell: u32,
-    /// Whether linking would autoload it. One that a check of variance consults has to be there.
-    pub is_ancestor: bool,
+    /// Whether it would be autoloaded. One that a check of variance consults has to be there.
+    pub is_loaded: bool,
     /// The number of the page that has its recipe, as far as is known.
     pub page: Cell<u32>,
 }
@@ -25,7 +26,9 @@ pub struct Need {
 pub struct Recipe {
     pub common_guards: Rc<[Guard]>,
     pub own_guards: Box<[Guard]>,
+    /// In the order in which they would be loaded, and how many of them come before the class is linked.
     pub needs: Box<[Need]>,
+    pub linked_after: usize,
     pub inclusion: Inclusion,
     /// The name that is included.
     pub file: Text,
@@ -43,7 +46,41 @@ unsafe fn cell_of(class: Class) -> u32 {
     slots::cell_of(unsafe { ZStr::from_raw((*class).name) }).unwrap_or(0)
 }
 
+/// Adds the classes that `unlinked` was linked against, to become `linked`.
+///
+/// # Safety
+/// Both must be shared classes.
+unsafe fn add_linked(needs: &mut Vec<Need>, unlinked: Class, linked: Class) -> Option<()> {
+    // SAFETY: the caller's promise, and a class that is not linked has the names of its ancestors.
+    unsafe {
+        let (linkage, unlinked) = (script_cache::quiet_linkage(unlinked, linked)?, &*unlinked);
+        let traits = elements(unlinked.trait_names, unlinked.num_traits as usize);
+        let interfaces = elements(unlinked.__bindgen_anon_3.interface_names, unlinked.num_interfaces as usize);
+        let others = traits.iter().chain(interfaces).map(|names| names.name).zip(linkage.others().iter().copied());
+        let parent = Some((unlinked.__bindgen_anon_1.parent_name, linkage.parent)).filter(|(name, _)| !name.is_null());
+        parent.into_iter().chain(others).try_for_each(|(name, class)| Need::add(needs, name, class, true))?;
+        linkage.dependencies().iter().try_for_each(|consulted| Need::add(needs, consulted.name, consulted.class, false))
+    }
+}
+
 impl Need {
+    /// `None` if there is no class, or one that may be another in the next request: a private one, or an alias.
+    ///
+    /// # Safety
+    /// `name` must be a shared string, and `class` null or a live class.
+    unsafe fn add(needs: &mut Vec<Self>, name: *mut sys::zend_string, class: Class, is_loaded: bool) -> Option<()> {
+        // SAFETY: the caller's promise.
+        unsafe {
+            let (name, found) = (ZStr::from_raw(name), class.as_ref()?);
+            ZStr::from_raw(found.name).bytes().eq_ignore_ascii_case(name.bytes()).then_some(())?;
+            if !sys::is(found.type_, sys::ZEND_INTERNAL_CLASS) {
+                script_cache::generation()?.contains(class).then_some(())?;
+                needs.push(Self { name, class, cell: cell_of(class), is_loaded, page: Cell::new(u32::MAX) });
+            }
+            Some(())
+        }
+    }
+
     #[inline]
     pub fn is_declared(&self) -> bool {
         // SAFETY: the generation's slots have been provided, and the lookup runs no PHP code.
@@ -62,58 +99,57 @@ impl Need {
 }
 
 impl Recipe {
-    /// `None` unless the file does nothing but declare `class`, under the name that was asked for, without a warning.
+    /// `None` unless the file does nothing but declare `class`, under the name that was asked for and without a warning,
+    /// and load other classes. `share` gets the guards that many recipes have.
     ///
     /// # Safety
     /// `class` must be a class that the request has declared.
     pub unsafe fn new(
         name: &ZStr,
         class: Class,
-        file: Text,
-        inclusion: Inclusion,
-        guards: (Rc<[Guard]>, Box<[Guard]>),
+        (file, inclusion): (Text, Inclusion),
+        mut guards: Vec<Guard>,
+        share: impl FnOnce(Vec<Guard>) -> Rc<[Guard]>,
     ) -> Option<Self> {
-        let (key, declared) = inclusion.unit().only_class()?;
-        // SAFETY: both classes are shared, and one that is not linked has the names of its ancestors.
+        let unit = inclusion.unit();
+        let ((own_key, declared), mut needs) = (unit.only_class()?, Vec::new());
+        // The compiler has declared a class that does not wait under a key of its own.
+        let mut key = Some(own_key).filter(|key| !key.bytes().starts_with(b"\0"));
+        let mut linked_after = 0;
+        // SAFETY: both classes are shared, the caller's promise covers the others, and the lookup runs no PHP code.
         unsafe {
-            (ZStr::from_raw((*declared).name).bytes() == name.bytes()).then_some(())?;
-            let mut needs = Vec::new();
-            if declared != class {
-                let linkage = script_cache::quiet_linkage(declared, class)?;
-                let (traits, interfaces) = (
-                    elements((*declared).trait_names, (*declared).num_traits as usize),
-                    elements((*declared).__bindgen_anon_3.interface_names, (*declared).num_interfaces as usize),
-                );
-                let others =
-                    traits.iter().chain(interfaces).map(|names| names.name).zip(linkage.others().iter().copied());
-                let parent = Some(((*declared).__bindgen_anon_1.parent_name, linkage.parent))
-                    .filter(|(name, _)| !name.is_null());
-                let consulted =
-                    linkage.dependencies().iter().map(|dependency| ((dependency.name, dependency.class), false));
-                for ((name, class), is_ancestor) in
-                    parent.into_iter().chain(others).map(|need| (need, true)).chain(consulted)
-                {
-                    // An alias may mean another class in the next request.
-                    let name = ZStr::from_raw(name);
-                    ZStr::from_raw(class.as_ref()?.name).bytes().eq_ignore_ascii_case(name.bytes()).then_some(())?;
-                    if !sys::is((*class).type_, sys::ZEND_INTERNAL_CLASS) {
-                        needs.push(Need { name, class, cell: cell_of(class), is_ancestor, page: Cell::new(u32::MAX) });
+            (ZStr::from_raw((*declared).name).bytes() == name.bytes() && (key.is_none() || declared == class))
+                .then_some(())?;
+            for effect in effects_of(&unit.script.main_op_array, &mut guards)? {
+                match effect {
+                    Effect::Load(name) => {
+                        let class = sys::zend_hash_find_ptr_lc(sys::executor_globals.class_table, name.raw());
+                        Need::add(&mut needs, name.raw(), class.cast(), true)?
+                    }
+                    Effect::Declare(name) => {
+                        (key.replace(name).is_none()
+                            && (declared == class || add_linked(&mut needs, declared, class).is_some()))
+                        .then_some(())?;
+                        linked_after = needs.len();
                     }
                 }
             }
-            let (path, cell) = (inclusion.unit().path(), cell_of(class));
-            Some(Self {
-                common_guards: guards.0,
-                own_guards: guards.1,
-                needs: needs.into(),
-                inclusion,
-                file,
-                class,
-                key,
-                path,
-                cell,
-            })
         }
+        let (common, own): (Vec<_>, Vec<_>) = guards.into_iter().partition(Guard::is_common);
+        // SAFETY: the caller's promise.
+        let (key, path, cell) = (key?, unit.path(), unsafe { cell_of(class) });
+        Some(Self {
+            common_guards: share(common),
+            own_guards: own.into(),
+            needs: needs.into(),
+            linked_after,
+            inclusion,
+            file,
+            class,
+            key,
+            path,
+            cell,
+        })
     }
 
     /// Whether neither its class nor its file is known to the request, and the class is not being autoloaded further out.

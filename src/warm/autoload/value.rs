@@ -14,8 +14,10 @@ pub enum Value {
     Text(Rc<[u8]>),
     /// An array of shared code, which cannot change.
     Constant(&'static ZArray),
-    /// An array that may be another in the next request. Only single elements may be read.
-    Array(Place),
+    /// An array that may be another in the next request. Only single elements may be read, and only if it has a place.
+    Array(Option<Place>),
+    /// An element that is a list of strings, as [`guard::spell_list`] gives it.
+    List(Rc<[u8]>),
     /// A closure that has captured nothing.
     Closure(Code),
 }
@@ -25,7 +27,7 @@ impl Value {
         Self::Text(bytes.into())
     }
 
-    /// `None` for what a trace cannot follow. An array that is not shared needs its `place`.
+    /// `None` for what a trace cannot follow.
     pub fn of(value: &Zval, shared: Shared, place: Option<Place>) -> Option<Self> {
         Some(match value.kind() {
             sys::IS_NULL => Self::Null,
@@ -34,12 +36,14 @@ impl Value {
             sys::IS_STRING => Self::text(value.as_str()?.bytes()),
             sys::IS_ARRAY => {
                 let array = std::ptr::from_ref(value.as_array()?);
-                // SAFETY: the request pins the generation, and the engine's empty array is a static.
+                // SAFETY: the request pins the generation.
                 let constant = || Self::Constant(unsafe { &*array });
                 match place {
                     _ if shared.contains(array.addr()) => constant(),
-                    Some(place) => Self::Array(place),
-                    None => (array.cast() == &raw const sys::zend_empty_array).then(constant)?,
+                    Some(_) => Self::Array(place),
+                    None => {
+                        guard::spell_list(value.as_array()?).map_or(Self::Array(None), |list| Self::List(list.into()))
+                    }
                 }
             }
             _ => {
@@ -59,6 +63,7 @@ impl Value {
             Self::Text(ref text) => Expected::Text(texts.add(text)),
             Self::Constant(array) => Expected::Constant(std::ptr::from_ref(array).cast()),
             Self::Array(_) => Expected::Array,
+            Self::List(ref list) => Expected::List(texts.add(list)),
             // SAFETY: the closure is alive while the trace runs.
             Self::Closure(code) => Expected::Closure(unsafe { (*code).opcodes }),
         }
@@ -72,7 +77,7 @@ impl Value {
             Self::Bool(true) => sys::IS_TRUE,
             Self::Int(_) => sys::IS_LONG,
             Self::Text(_) => sys::IS_STRING,
-            Self::Constant(_) | Self::Array(_) => sys::IS_ARRAY,
+            Self::Constant(_) | Self::Array(_) | Self::List(_) => sys::IS_ARRAY,
             Self::Closure(_) => sys::IS_OBJECT,
         }
     }
@@ -98,6 +103,7 @@ impl Value {
             Self::Text(text) => !matches!(&text[..], b"" | b"0"),
             Self::Constant(array) => array.values().next().is_some(),
             Self::Array(_) => return None,
+            Self::List(list) => !list.is_empty(),
             Self::Closure(_) => true,
         })
     }

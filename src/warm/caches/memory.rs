@@ -26,6 +26,8 @@ pub struct Contents {
     pub words: Vec<usize>,
     pub functions: Vec<Function>,
     pub fills: Vec<Fill>,
+    /// The cache lines of shared code that are needed soon after the declaration.
+    pub lines: Vec<u32>,
 }
 
 #[derive(Clone, Copy)]
@@ -33,10 +35,11 @@ pub struct Parts<'c> {
     pub image: &'c [usize],
     pub functions: &'c [Function],
     pub fills: &'c [Fill],
+    pub lines: &'c [u32],
 }
 
-/// Where a record's words, functions and fills lie.
-type Ranges = [Range<u32>; 3];
+/// Where a record's parts lie in the contents.
+type Ranges = [Range<u32>; 4];
 
 #[derive(Clone, Default)]
 struct Record {
@@ -78,22 +81,31 @@ pub struct Memory {
 }
 
 impl Contents {
-    fn ends(&self) -> [u32; 3] {
-        [self.words.len(), self.functions.len(), self.fills.len()].map(|len| len as u32)
+    fn ends(&self) -> [u32; 4] {
+        [self.words.len(), self.functions.len(), self.fills.len(), self.lines.len()].map(|len| len as u32)
     }
 
     #[inline]
     fn parts(&self, record: &Record) -> Parts<'_> {
-        let [words, functions, fills] = record.ranges.clone().map(|range| range.start as usize..range.end as usize);
-        Parts { image: &self.words[words], functions: &self.functions[functions], fills: &self.fills[fills] }
+        let [words, functions, fills, lines] =
+            record.ranges.clone().map(|range| range.start as usize..range.end as usize);
+        Parts {
+            image: &self.words[words],
+            functions: &self.functions[functions],
+            fills: &self.fills[fills],
+            lines: &self.lines[lines],
+        }
     }
 }
 
+/// A slot that is in use stays as it is: a call that has fallen back on the global function keeps to that one.
 #[inline]
 fn write(live: &mut [usize], at: u32, [first, second]: [usize; 2]) {
-    live[at as usize] = first;
-    if second != 0 {
-        live[at as usize + 1] = second;
+    if live[at as usize] == 0 {
+        live[at as usize] = first;
+        if second != 0 {
+            live[at as usize + 1] = second;
+        }
     }
 }
 
@@ -109,10 +121,10 @@ impl Memory {
         self.live.reserve_exact(self.contents.words.len());
     }
 
-    /// Copies a record's image, and gives `point` each function's part. It returns how many those were, or `None` if
+    /// Copies a record's image, and gives `point` each function's part. It returns the record's lines, or `None` if
     /// there is no such record.
     #[inline]
-    pub fn declare(&mut self, address: usize, mut point: impl FnMut(u32, *mut usize)) -> Option<usize> {
+    pub fn declare(&mut self, address: usize, mut point: impl FnMut(u32, *mut usize)) -> Option<&[u32]> {
         let is_expected = self.records.get(self.expected as usize).is_some_and(|record| record.address == address);
         let number = if is_expected { self.expected } else { self.number_of(address)? };
         self.expected = number + 1;
@@ -120,14 +132,14 @@ impl Memory {
             std::mem::replace(&mut self.marks[number as usize], Mark { request: self.request, state: DECLARED });
         let mut next = if before.request == self.request { before.state } else { 0 };
         if next == DECLARED {
-            return Some(0);
+            return Some(&[]);
         }
         while let Some(waiting) = self.waiting.get((next as usize).wrapping_sub(1)) {
             write(&mut self.live, waiting.at, waiting.words);
             next = waiting.older;
         }
 
-        let (Parts { image, functions, fills }, start) =
+        let (Parts { image, functions, fills, lines }, start) =
             (self.contents.parts(&self.records[number as usize]), self.live.len());
         assert!(image.len() <= self.live.capacity() - start, "the copies must not move");
         self.live.extend_from_slice(image);
@@ -143,7 +155,7 @@ impl Memory {
         }
         let copy = self.live.as_mut_ptr().wrapping_add(start);
         functions.iter().for_each(|function| point(function.cell, copy.wrapping_add(function.start as usize)));
-        Some(functions.len())
+        Some(lines)
     }
 
     #[inline]
@@ -176,14 +188,16 @@ impl Memory {
                         contents.words.extend(old.image);
                         contents.functions.extend(old.functions);
                         contents.fills.extend(old.fills);
+                        contents.lines.extend(old.lines);
                     }
                 }
-                ranges[number] = Some([0, 1, 2].map(|part| starts[part]..contents.ends()[part]));
+                ranges[number] = Some([0, 1, 2, 3].map(|part| starts[part]..contents.ends()[part]));
             }
         }
         contents.words.shrink_to_fit();
         contents.functions.shrink_to_fit();
         contents.fills.shrink_to_fit();
+        contents.lines.shrink_to_fit();
         self.next = Some((contents, ranges.into_iter().flatten().collect()));
     }
 
@@ -200,11 +214,12 @@ impl Memory {
     }
 
     pub fn bytes(&self) -> usize {
-        let Contents { words, functions, fills } = &self.contents;
+        let Contents { words, functions, fills, lines } = &self.contents;
         let for_each_record = size_of::<Record>() + size_of::<Mark>() + 2 * size_of::<(usize, u32)>();
         size_of_val(&words[..])
             + size_of_val(&functions[..])
             + size_of_val(&fills[..])
+            + size_of_val(&lines[..])
             + self.records.len() * for_each_record
             + size_of_val(&self.live[..])
             + size_of_val(&self.waiting[..])

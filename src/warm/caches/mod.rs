@@ -86,11 +86,11 @@ pub fn declared(address: usize, kind: Kind) {
             // SAFETY: the record is of this generation, and its code is declared. The copy stays until the request ends.
             let cell = unsafe { &mut *engine::cache_cell(name) };
             if cell.is_null() {
-                *cell = cache;
+                (*cell, worker.installed) = (cache, worker.installed + 1);
             }
         };
         match worker.memory.declare(address, point) {
-            Some(count) => worker.installed += count as u64,
+            Some(lines) => lines.iter().for_each(|&line| worker.shared.prefetch(line)),
             None => worker.strangers += u32::from(kind == Kind::Class),
         }
         Some(())

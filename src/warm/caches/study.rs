@@ -6,6 +6,9 @@ use crate::warm::engine::{self, Class, Code, Shared};
 use crate::zend::{elements, sys};
 use rustc_hash::{FxHashMap, FxHashSet};
 
+/// How much of a method's instructions is fetched ahead. The processor follows on from there.
+const FIRST_BYTES: usize = 512;
+
 /// The cache that this request has for a shared function.
 ///
 /// # Safety
@@ -74,7 +77,7 @@ pub unsafe fn study(memory: &mut Memory, shared: Shared) {
             if shared.contains(function.addr()) && cache_of(function).is_some() {
                 let mut codes = Vec::new();
                 gather(function, &mut codes);
-                changed.push((memory.provide(function.addr()), codes));
+                changed.push((memory.provide(function.addr()), (None, codes)));
             }
         }
         for class in slots::named_classes() {
@@ -84,14 +87,42 @@ pub unsafe fn study(memory: &mut Memory, shared: Shared) {
                 let mut codes = Vec::new();
                 let methods = engine::pointers::<sys::zend_op_array>(&raw const (*class).function_table);
                 methods.filter(|&method| (*method).scope == class).for_each(|method| gather(method, &mut codes));
-                changed.push((memory.provide(class.addr()), codes));
+                changed.push((memory.provide(class.addr()), (Some(class), codes)));
             }
         }
         let current: FxHashSet<_> = changed.iter().map(|&(number, _)| number).collect();
-        memory.rewrite(&changed, |memory, codes, old, into| {
+        memory.rewrite(&changed, |memory, (class, codes), old, into| {
+            class.inspect(|&class| into.lines.extend(first_lines(shared, class, codes)));
             rewrite(&Request { memory, shared, built_in: &built_in, declared: &declared }, &current, codes, old, into)
         });
     }
+}
+
+/// A class is mostly used as soon as it is there, and would then wait for each of these to come from memory in turn.
+///
+/// # Safety
+/// The class and its methods must be shared.
+unsafe fn first_lines(shared: Shared, class: Class, methods: &[Code]) -> Vec<u32> {
+    // SAFETY: the caller's promise.
+    let (class, methods) = unsafe { (&*class, methods.iter().map(|&method| &*method)) };
+    let defaults = shared
+        .lines_of(class.default_properties_table, class.default_properties_count as usize * size_of::<sys::zval>());
+    let own = shared
+        .lines_of(class, std::mem::offset_of!(sys::zend_class_entry, get_iterator))
+        .chain(defaults)
+        .filter(|_| methods.len() > 0);
+    let of_methods = methods.clone().flat_map(|code| {
+        [
+            shared.lines_of(code, std::mem::offset_of!(sys::zend_op_array, static_variables)),
+            shared.lines_of(code.opcodes, (code.last as usize * size_of::<sys::zend_op>()).min(FIRST_BYTES)),
+            shared.lines_of(code.literals, (code.last_literal as usize * size_of::<sys::zval>()).min(FIRST_BYTES / 4)),
+            shared.lines_of(code.arg_info, code.num_args as usize * size_of::<sys::zend_arg_info>()),
+        ]
+    });
+    let mut lines: Vec<_> = own.chain(of_methods.flatten()).collect();
+    lines.sort_unstable();
+    lines.dedup();
+    lines
 }
 
 /// A function keeps its place in the image, so that the fills whose source this request lacks can stay as they are.

@@ -122,9 +122,13 @@ impl Unit {
         // SAFETY: the caller's promise, and the unit holds its functions and warnings.
         unsafe {
             let (mut functions, mut warnings) = (self.functions().peekable(), self.warnings.iter().peekable());
+            // Each name is about to be read, and they lie far apart.
+            self.functions().for_each(|(key, _)| hearth_core::code::prefetch(key.raw().addr()));
             let mut up_to = |line: u32| loop {
                 let limit = warnings.peek().map_or(line, |warning| warning.line().min(line));
-                while let Some((key, function)) = functions.next_if(|&(_, function)| (*function).line_start <= limit) {
+                while let Some((key, function)) =
+                    functions.next_if(|&(_, function)| limit == u32::MAX || (*function).line_start <= limit)
+                {
                     declare_function(key, function);
                 }
                 let Some(warning) = warnings.next_if(|warning| warning.line() <= line) else { break };

@@ -72,29 +72,14 @@ impl Unit {
         declarations(&self.script.function_table)
     }
 
-    /// Its class and that one's key in the class table, if including it does nothing but declare that one class.
+    /// Its class with the key that it has here, if loading it does nothing but add that one class.
     pub fn only_class(&self) -> Option<(&ZStr, *mut sys::zend_class_entry)> {
-        let (main, mut classes) = (&self.script.main_op_array, self.classes());
         let is_bare = self.script.function_table.nNumUsed + self.warnings.count == 0
             && self.superglobals == Mentions::default()
             && self.halt_offset.is_none()
             && !self.met_taken_names;
-        let (key, class) = classes.next().filter(|_| is_bare && classes.next().is_none())?;
-        let is = |instruction: &sys::zend_op, opcodes: &[u32]| opcodes.contains(&instruction.opcode.into());
-        let returns = |last: &sys::zend_op| is(last, &[sys::ZEND_RETURN]) && u32::from(last.op1_type) == sys::IS_CONST;
-        // SAFETY: an op array holds that many. A declaration's first operand is an offset to the class's key.
-        unsafe {
-            match elements(main.opcodes, main.last as usize) {
-                [last] if returns(last) && !is_waiting(key) => Some((key, class)),
-                [first, last]
-                    if returns(last) && is(first, &[sys::ZEND_DECLARE_CLASS, sys::ZEND_DECLARE_CLASS_DELAYED]) =>
-                {
-                    let name = ptr::from_ref(first).byte_offset(first.op1.constant as i32 as isize).cast::<sys::zval>();
-                    Some((ZStr::from_raw((*name).value.str_), class))
-                }
-                _ => None,
-            }
-        }
+        let mut classes = self.classes();
+        classes.next().filter(|_| is_bare && classes.next().is_none())
     }
 
     /// The classes that plain PHP would have declared as it compiled them, had their names been free.
