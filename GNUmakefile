@@ -73,7 +73,8 @@ test-version: build
 	@$(MAKE) --no-print-directory test-phpt
 	$(PYTHON) -m pytest php-tests/servers/test_pages.py -k 'production and not wordpress'
 	$(PYTHON) -m pytest php-tests/servers/test_pools.py php-tests/servers/test_opcache_beside.py \
-		php-tests/servers/test_differential.py
+		php-tests/servers/test_differential.py php-tests/servers/test_one_release.py
+	$(PYTHON) -m pytest php-tests/servers/test_warm_start.py -k "not profiler and not bounded"
 	@$(PYTHON) scripts/conformance.py engine-twice || [ $$? = 77 ]
 
 bench: build ## Compare with Debian's APCu and OPcache (ONLY=regex of rows)
