@@ -142,7 +142,7 @@ def test_code_that_runs_after_the_study_of_a_request_finds_its_classes(site):
     ("settings", "state"),
     [
         (["hearth.warm_start=0"], "disabled"),
-        (["zend_extension=xdebug", "xdebug.mode=develop"], "beside_a_profiler"),
+        (["zend_extension=xdebug", "xdebug.mode=develop"], "beside a profiler"),
     ],
 )
 def test_it_steps_aside(site, plain, settings, state):

@@ -81,7 +81,7 @@ fn status() -> Zval {
 fn warm_start() -> ArrayBuilder {
     let state = match warm::state() {
         warm::State::On => "enabled",
-        warm::State::Observed => "beside_a_profiler",
+        warm::State::Observed => "beside a profiler",
         warm::State::Off => "disabled",
     };
     warm::figures().fold(ArrayBuilder::new().with("state", state), |status, (name, figure)| status.with(name, figure))

@@ -27,22 +27,22 @@ pub struct Cached {
 pub struct Named {
     pub key: &'static Key,
     pub cached: Cached,
-    /// See [`view`](super::view).
+    /// See [`links`](super::links).
     pub route: &'static [u8],
-    lead: u64,
+    target: u64,
 }
 
 impl Named {
     #[inline(always)]
     pub fn find(request: Request, key: &[u8]) -> Option<Self> {
-        let Found { key, script, route, lead } = request.generation.find(key, request.variant())?;
-        Some(Self { key, cached: Cached::new(request, script)?, route, lead })
+        let Found { key, script, route, target } = request.generation.find(key, request.variant())?;
+        Some(Self { key, cached: Cached::new(request, script)?, route, target })
     }
 
     /// Whether its key would still be found to lead the same way to the same script.
     #[inline]
     pub fn is_in_force(self) -> bool {
-        self.key.lead() == self.lead && self.cached.script.is_valid()
+        self.key.target() == self.target && self.cached.script.is_valid()
     }
 }
 

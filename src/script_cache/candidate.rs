@@ -2,7 +2,7 @@
 
 use super::file::{self, Version, digest};
 use super::state::{self, Request};
-use super::{exclusions, view};
+use super::{exclusions, links};
 use crate::settings::*;
 use crate::zend::ZStr;
 use crate::zend::script::{FileHandle, LocalUnit, Optimization};
@@ -48,7 +48,7 @@ impl<'h> Candidate<'h> {
 
     pub fn may_be_archive(self) -> bool {
         self.is_named_like_an_archive()
-            && std::fs::read(view::as_path(self.path.bytes())).map_or(true, |text| file::looks_like_an_archive(&text))
+            && std::fs::read(links::as_path(self.path.bytes())).map_or(true, |text| file::looks_like_an_archive(&text))
     }
 
     pub fn find<'s>(self, generation: Generation<'s>, if_changed: IfChanged) -> Option<&'s Script> {

@@ -1,7 +1,7 @@
 //! What applications ask of the cache. Questions concern the current generation, even from a request in an older one.
 
 use super::candidate::{Candidate, IfChanged};
-use super::{file, freshness, lookup, open, state, view};
+use super::{file, freshness, links, lookup, open, state};
 use crate::zend::call::check_exception;
 use crate::zend::script::FileHandle;
 use crate::zend::{ZStr, bailout};
@@ -15,7 +15,7 @@ pub fn reset() -> bool {
     let is_done = state::is_active() && drop_all();
     if is_done {
         state::note_reset();
-        view::forget_all();
+        links::forget_all();
     }
     is_done
 }
@@ -49,7 +49,7 @@ pub fn invalidate(name: &ZStr, force: bool) -> bool {
     if !state::is_active() {
         return false;
     }
-    let resolved = view::resolve(name);
+    let resolved = links::resolve(name);
     let mut is_known = resolved.is_some();
     resolved.unwrap_or_else(|| name.share()).spend(|path| {
         // The name counts too, and so does its real path now: a symlink in it may have moved.
@@ -79,7 +79,7 @@ pub fn is_cached(name: &ZStr) -> bool {
         return state::with_current(has_it) == Some(true);
     }
     is_served(name)
-        || view::resolve(name).is_some_and(|path| {
+        || links::resolve(name).is_some_and(|path| {
             path.spend(|path| {
                 let is_fresh = |script: &Script| !freshness::validates() || file::is_unchanged(script, path);
                 let has_it = |current: Generation| {

@@ -2,9 +2,9 @@
 
 use super::cached::Named;
 use super::file::Version;
+use super::links;
 use super::log::{self, Level};
 use super::state::Request;
-use super::view;
 use crate::settings::*;
 use crate::zend::{Local, LocalCell, ZStr};
 use hearth_core::code::{Epoch, Key, Watcher};
@@ -50,7 +50,7 @@ fn age(key: &Key) -> u32 {
 
 /// Whether `name` leads to this script's file, by a walk.
 pub fn resolves_to(name: &ZStr, named: Named) -> bool {
-    view::resolve(name).is_some_and(|path| path.spend(|path| path.bytes() == named.cached.path().bytes()))
+    links::resolve(name).is_some_and(|path| path.spend(|path| path.bytes() == named.cached.path().bytes()))
 }
 
 /// For a name whose route holds. A stale script is not invalidated here: a worker that cannot see the file would take

@@ -5,7 +5,7 @@
 
 use super::cached::Cached;
 use super::state::{self, Request};
-use super::{copy, filters, lookup, open, store, view};
+use super::{copy, filters, links, lookup, open, store};
 use crate::zend::script::hooks::Hooks;
 use crate::zend::script::{FileHandle, OpArray, environment, original, slots};
 use crate::zend::{LocalCell, OwnedStr, ZStr};
@@ -96,7 +96,7 @@ impl Hooks for ScriptHooks {
         };
         ADMITTED_ONCE.set(admit(name));
         if !ADMITTED_ONCE.get() {
-            return view::resolve(name);
+            return links::resolve(name);
         }
         let found =
             lookup::unchecked(request, name).and_then(|named| match environment::is_included(named.cached.path()) {
@@ -107,7 +107,7 @@ impl Hooks for ScriptHooks {
         let cached = match found {
             Some(cached) => cached,
             None => {
-                let path = view::resolve(name)?;
+                let path = links::resolve(name)?;
                 let is_other_name = path.bytes() != name.bytes();
                 let Some(cached) = is_other_name.then(|| lookup::by_name(request, &path)).flatten() else {
                     return Some(path);

@@ -27,7 +27,7 @@ impl Inclusion {
             slots::provide(request.generation.slots());
             request.variant() == self.variant
                 && self.named.is_in_force()
-                && super::view::holds(self.named.route)
+                && super::links::holds(self.named.route)
                 && filters::admit(name)
                 && !environment::files_are_wrapped()
                 && lookup::check(request, name, self.named).is_some()

@@ -4,7 +4,7 @@ use super::cached::{Cached, Named};
 use super::file::digest;
 use super::log::{self, Level};
 use super::state::Request;
-use super::{freshness, view};
+use super::{freshness, links};
 use crate::settings::*;
 use crate::zend::script::environment;
 use crate::zend::{OwnedStr, ZStr};
@@ -47,7 +47,7 @@ fn find(request: Request, name: &ZStr) -> Option<Named> {
 /// The script that `name` led to when it was last looked at, if the symlinks on the way are the same for this request.
 #[inline(always)]
 pub fn unchecked(request: Request, name: &ZStr) -> Option<Named> {
-    find(request, name).filter(|named| view::holds(named.route))
+    find(request, name).filter(|named| links::holds(named.route))
 }
 
 #[inline(always)]
@@ -73,9 +73,9 @@ pub fn leads_to(request: Request, name: &ZStr, named: Named) -> bool {
 pub fn entry_script(request: Request, name: &ZStr) -> Option<Cached> {
     let named = find(request, name)?;
     if !freshness::validates() && !REVALIDATE_PATH.is_on() {
-        view::adopt(named.route);
+        links::adopt(named.route);
     }
-    view::holds(named.route).then_some(())?;
+    links::holds(named.route).then_some(())?;
     match freshness::validates() && name.bytes().starts_with(b"/") {
         true => freshness::examine(name, named, None).then(|| allowed(named.cached))?,
         false => check(request, name, named),
@@ -132,11 +132,11 @@ pub fn remember_name(request: Request, name: &ZStr, script: &Script) {
         return;
     }
     with_key(name, |key| {
-        view::with_destination(name.bytes(), |to| {
+        links::with_destination(name.bytes(), |to| {
             let known = generation.find(key, variant);
             let is_known = known.is_some_and(|known| std::ptr::eq(known.script, script) && known.route == to.route);
             // A request that is still in the last release must not lead the others back there.
-            let is_wanted = !is_known && to.file() == Some(path) && view::is_live(&to.route);
+            let is_wanted = !is_known && to.file() == Some(path) && links::is_live(&to.route);
             is_wanted.then(|| generation.writer()?.alias(key, variant, script, &to.route, unix_now()).ok())
         })
     });

@@ -6,7 +6,7 @@
 //!            open -> lookup by real path -> store: compile, optimize, copy, publish    -> load
 //! ```
 //!
-//! Names are followed in the request's `view` of the file system.
+//! Names are followed through the request's `links`.
 //! Raw engine structures are touched in `copy`, `cached`, `linkage` and `inheritance` alone.
 
 mod cached;
@@ -21,6 +21,7 @@ mod include;
 mod inclusion;
 mod inheritance;
 mod linkage;
+mod links;
 mod log;
 mod lookup;
 mod open;
@@ -28,7 +29,6 @@ mod request;
 mod startup;
 mod state;
 mod store;
-mod view;
 
 pub use control::{Listed, compile, drop_all, drop_named, invalidate, is_cached, is_served, list, names_of, reset};
 pub use copy::prepare_instructions_with;

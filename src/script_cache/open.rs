@@ -1,6 +1,6 @@
-//! Making the engine open what a name leads to in the request's [view](super::view), and work in that release.
+//! Making the engine open what a name leads to by the request's [links](super::links), and work in that release.
 
-use super::view::{self, Destination};
+use super::links::{self, Destination};
 use crate::handler;
 use crate::zend::call::Handler;
 use crate::zend::script::{FileHandle, environment, original};
@@ -12,8 +12,8 @@ static HOME: Local<Vec<u8>> = Local::new(Vec::new());
 /// Reports nothing but the stream's own warning.
 pub fn open(handle: &mut FileHandle) -> bool {
     let substitute = handle.name().and_then(|name| match name.bytes().strip_prefix(b"phar://") {
-        Some(inside @ [b'/', ..]) => view::with_destination(inside, archive_in_view)?,
-        _ => view::with_destination(name.bytes(), |to| file_in_view(name, to))?,
+        Some(inside @ [b'/', ..]) => links::with_destination(inside, archive_for_request)?,
+        _ => links::with_destination(name.bytes(), |to| file_for_request(name, to))?,
     });
     let Some((substitute, is_stale)) = substitute else { return handle.open_plainly() };
     let written = handle.rename(substitute);
@@ -25,8 +25,8 @@ pub fn open(handle: &mut FileHandle) -> bool {
 }
 
 /// The name to open instead, and whether the name as written leads elsewhere by now.
-fn file_in_view(name: &ZStr, to: &Destination) -> Option<(OwnedStr, bool)> {
-    let is_stale = !view::is_live(&to.route);
+fn file_for_request(name: &ZStr, to: &Destination) -> Option<(OwnedStr, bool)> {
+    let is_stale = !links::is_live(&to.route);
     let Some(file) = to.file() else { return is_stale.then(|| (OwnedStr::new(&to.tried), true)) };
     let path = OwnedStr::new(file);
     // A failure should name the file as it was written.
@@ -43,8 +43,8 @@ fn file_in_view(name: &ZStr, to: &Destination) -> Option<(OwnedStr, bool)> {
     None
 }
 
-fn archive_in_view(to: &Destination) -> Option<(OwnedStr, bool)> {
-    let archive = to.path.as_deref().filter(|_| !view::is_live(&to.route))?;
+fn archive_for_request(to: &Destination) -> Option<(OwnedStr, bool)> {
+    let archive = to.path.as_deref().filter(|_| !links::is_live(&to.route))?;
     Some((OwnedStr::concat(&[b"phar://", archive, &to.rest]), true))
 }
 
@@ -52,7 +52,7 @@ pub fn note_entry_script(handle: &FileHandle) {
     let Some(name) = handle.name() else { return };
     if handle.is_open() {
         // A command opens its script before the request begins. This reads the links on the way.
-        view::with_destination(name.bytes(), |_| {});
+        links::with_destination(name.bytes(), |_| {});
     }
     if environment::enters_the_script_folder() {
         let folder = &name.bytes()[..memchr::memrchr(b'/', name.bytes()).unwrap_or(0)];
@@ -63,9 +63,9 @@ pub fn note_entry_script(handle: &FileHandle) {
 /// The server has entered the entry script's folder by its name, which may lead to another release by now.
 #[inline(never)]
 pub fn enter_home() {
-    let home = HOME.with(|home| (home.starts_with(b"/") && view::has_links()).then(|| std::mem::take(home))).flatten();
+    let home = HOME.with(|home| (home.starts_with(b"/") && links::has_links()).then(|| std::mem::take(home))).flatten();
     if let Some(home) = home {
-        crate::zend::bailout::holding(home, |home| view::with_destination(home, enter));
+        crate::zend::bailout::holding(home, |home| links::with_destination(home, enter));
     }
 }
 
@@ -75,11 +75,11 @@ pub fn forget_home() {
 
 fn enter(to: &Destination) {
     if let Some(folder) = to.file().filter(|_| !to.route.is_empty()) {
-        _ = std::env::set_current_dir(view::as_path(folder));
+        _ = std::env::set_current_dir(links::as_path(folder));
     }
 }
 
-/// Makes `chdir()` keep to the view, and the view follow what the request itself does to a link, as plain PHP would.
+/// Makes `chdir()` keep to the request's links, and those follow what the request itself does to one, as plain PHP would.
 pub fn wrap_file_functions(is_active: fn() -> bool) {
     static ORIGINALS: [LocalCell<Option<Handler>>; 4] = [const { LocalCell::new(None) }; 4];
     static IS_ACTIVE: LocalCell<fn() -> bool> = LocalCell::new(|| false);
@@ -89,7 +89,7 @@ pub fn wrap_file_functions(is_active: fn() -> bool) {
     }
     fn change(call: &Call, function: usize) -> Outcome {
         let result = forward(call, function);
-        (0..2).filter_map(|index| call.optional(index)?.as_str()).for_each(|name| view::forget_named(name.bytes()));
+        (0..2).filter_map(|index| call.optional(index)?.as_str()).for_each(|name| links::forget_named(name.bytes()));
         Ok(result)
     }
     fn change_directory(call: &Call) -> Outcome {
@@ -101,7 +101,7 @@ pub fn wrap_file_functions(is_active: fn() -> bool) {
         let result = forward(call, 3);
         if let Some(absolute) = absolute {
             absolute.spend(|name| {
-                (result.kind() == Zval::from(true).kind()).then(|| view::with_destination(name.bytes(), enter))
+                (result.kind() == Zval::from(true).kind()).then(|| links::with_destination(name.bytes(), enter))
             });
         }
         Ok(result)

@@ -1,6 +1,6 @@
 //! The start and the end of a request.
 
-use super::{cached, include, open, state, view};
+use super::{cached, include, links, open, state};
 
 pub fn begin_request() {
     state::enter();
@@ -11,6 +11,6 @@ pub fn end_request() {
     include::end_request();
     cached::forget_previous();
     open::forget_home();
-    view::forget_all();
+    links::forget_all();
     state::leave();
 }

@@ -14,8 +14,8 @@ pub struct Found<'s> {
     pub script: &'s Script,
     /// What the caller noted of the way from the name to the script. Mostly nothing.
     pub route: &'s [u8],
-    /// What [`Key::lead`] was.
-    pub lead: u64,
+    /// What [`Key::target`] was.
+    pub target: u64,
 }
 
 impl<'s> Generation<'s> {
@@ -68,10 +68,10 @@ impl<'s> Generation<'s> {
 
     #[inline]
     pub(super) fn follow(self, key: &'s Key) -> Option<Found<'s>> {
-        let lead = key.lead();
-        let route = self.record_at((lead >> 32) as u32);
+        let target = key.target();
+        let route = self.record_at((target >> 32) as u32);
         let route = route.map_or(&[][..], |len: &AtomicU64| self.bytes_after(len, len.load(Relaxed) as usize));
-        Some(Found { key, script: self.record_at(lead as u32)?, route, lead })
+        Some(Found { key, script: self.record_at(target as u32)?, route, target })
     }
 
     /// The valid script that `name` leads to.

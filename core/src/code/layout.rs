@@ -128,7 +128,7 @@ shared_struct! {
         pub(super) len: AtomicU32,
         pub(super) era: AtomicU32,
         /// `route << 32 | script`: where it leads, and the record of the way there, which is 0 if nothing is on it.
-        pub(super) lead: AtomicU64,
+        pub(super) target: AtomicU64,
         pub(super) variant: AtomicU64,
         /// The [`Epoch`](super::Epoch) of the last check, if every step of the name was being watched by then. Otherwise 0.
         pub watched: AtomicU64,
@@ -187,8 +187,8 @@ pub struct Description {
 impl Key {
     /// It changes whenever the key is given another script or another route.
     #[inline]
-    pub fn lead(&self) -> u64 {
-        self.lead.load(Acquire)
+    pub fn target(&self) -> u64 {
+        self.target.load(Acquire)
     }
 }
 

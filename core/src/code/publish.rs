@@ -56,15 +56,15 @@ impl<'s> Writer<'s> {
     /// Makes another name lead to a script.
     pub fn alias(&mut self, name: &[u8], variant: u64, script: &Script, route: &[u8], now: u32) -> Result<(), Full> {
         let key = self.provide_key(name, variant)?;
-        let mut lead = u64::from(self.offset_of(script));
+        let mut target = u64::from(self.offset_of(script));
         if !route.is_empty() {
             let len = self.record::<AtomicU64>(route)?;
             len.store(route.len() as u64, Relaxed);
-            lead |= u64::from(self.offset_of(len)) << 32;
+            target |= u64::from(self.offset_of(len)) << 32;
         }
         key.checked.store(now, Relaxed);
         key.watched.store(0, Relaxed);
-        key.lead.store(lead, Release);
+        key.target.store(target, Release);
         Ok(())
     }
 

@@ -13,7 +13,7 @@ pub struct Function {
 
 /// One or two words of an image that are true once the record `source` has been declared.
 #[derive(Clone, Copy)]
-pub struct Fill {
+pub struct Patch {
     pub source: u32,
     pub at: u32,
     /// The second is left alone if it is 0.
@@ -25,7 +25,7 @@ pub struct Fill {
 pub struct Contents {
     pub words: Vec<usize>,
     pub functions: Vec<Function>,
-    pub fills: Vec<Fill>,
+    pub patches: Vec<Patch>,
     /// The cache lines of shared code that are needed soon after the declaration.
     pub lines: Vec<u32>,
 }
@@ -34,7 +34,7 @@ pub struct Contents {
 pub struct Parts<'c> {
     pub image: &'c [usize],
     pub functions: &'c [Function],
-    pub fills: &'c [Fill],
+    pub patches: &'c [Patch],
     pub lines: &'c [u32],
 }
 
@@ -47,12 +47,12 @@ struct Record {
     ranges: Ranges,
 }
 
-/// What a request has done with a record. It is apart from that, since fills read it at random.
+/// What a request has done with a record. It is apart from that, since patches read it at random.
 #[derive(Clone, Copy, Default)]
 struct Mark {
     /// The request that the rest is about.
     request: u32,
-    /// [`DECLARED`], or the newest of the fills that wait for it, plus one.
+    /// [`DECLARED`], or the newest of the patches that wait for it, plus one.
     state: u32,
 }
 
@@ -82,17 +82,17 @@ pub struct Memory {
 
 impl Contents {
     fn ends(&self) -> [u32; 4] {
-        [self.words.len(), self.functions.len(), self.fills.len(), self.lines.len()].map(|len| len as u32)
+        [self.words.len(), self.functions.len(), self.patches.len(), self.lines.len()].map(|len| len as u32)
     }
 
     #[inline]
     fn parts(&self, record: &Record) -> Parts<'_> {
-        let [words, functions, fills, lines] =
+        let [words, functions, patches, lines] =
             record.ranges.clone().map(|range| range.start as usize..range.end as usize);
         Parts {
             image: &self.words[words],
             functions: &self.functions[functions],
-            fills: &self.fills[fills],
+            patches: &self.patches[patches],
             lines: &self.lines[lines],
         }
     }
@@ -139,11 +139,11 @@ impl Memory {
             next = waiting.older;
         }
 
-        let (Parts { image, functions, fills, lines }, start) =
+        let (Parts { image, functions, patches, lines }, start) =
             (self.contents.parts(&self.records[number as usize]), self.live.len());
         assert!(image.len() <= self.live.capacity() - start, "the copies must not move");
         self.live.extend_from_slice(image);
-        for &Fill { source, at, words } in fills {
+        for &Patch { source, at, words } in patches {
             let (mark, at) = (&mut self.marks[source as usize], start as u32 + at);
             match if mark.request == self.request { mark.state } else { 0 } {
                 DECLARED => write(&mut self.live, at, words),
@@ -187,7 +187,7 @@ impl Memory {
                     None => {
                         contents.words.extend(old.image);
                         contents.functions.extend(old.functions);
-                        contents.fills.extend(old.fills);
+                        contents.patches.extend(old.patches);
                         contents.lines.extend(old.lines);
                     }
                 }
@@ -196,7 +196,7 @@ impl Memory {
         }
         contents.words.shrink_to_fit();
         contents.functions.shrink_to_fit();
-        contents.fills.shrink_to_fit();
+        contents.patches.shrink_to_fit();
         contents.lines.shrink_to_fit();
         self.next = Some((contents, ranges.into_iter().flatten().collect()));
     }
@@ -214,11 +214,11 @@ impl Memory {
     }
 
     pub fn bytes(&self) -> usize {
-        let Contents { words, functions, fills, lines } = &self.contents;
+        let Contents { words, functions, patches, lines } = &self.contents;
         let for_each_record = size_of::<Record>() + size_of::<Mark>() + 2 * size_of::<(usize, u32)>();
         size_of_val(&words[..])
             + size_of_val(&functions[..])
-            + size_of_val(&fills[..])
+            + size_of_val(&patches[..])
             + size_of_val(&lines[..])
             + self.records.len() * for_each_record
             + size_of_val(&self.live[..])

@@ -4,7 +4,7 @@
 //! serve once. Here a worker keeps a *record* for each shared class and function, with an image of its caches. When a
 //! request declares it, the image is copied and the engine is pointed at the copy.
 //!
-//! An image has only what is true in any request. A slot that stands for a name, as in `Foo::bar()`, is a *fill*: it
+//! An image has only what is true in any request. A slot that stands for a name, as in `Foo::bar()`, is a *patch*: it
 //! is written once this request has declared both its function and the very class or function that it names.
 //!
 //! On a hit the engine takes it that the callee's cache exists. So a slot is kept only if its callee is in the record of
@@ -52,7 +52,7 @@ pub fn begin_request(shared: Shared) {
     WORKER.with(|worker| {
         let worker = worker.get_or_insert_default();
         if worker.shared.identity != shared.identity {
-            // A first request fills the script cache, and may be the generation's only one.
+            // A first request patches the script cache, and may be the generation's only one.
             *worker = Worker {
                 shared,
                 not_before: 2,

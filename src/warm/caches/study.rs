@@ -1,6 +1,6 @@
 //! Making records of the caches that a request has filled.
 
-use super::memory::{Contents, Fill, Function, Memory, Parts};
+use super::memory::{Contents, Function, Memory, Parts, Patch};
 use super::slots::{self, Known, Slot};
 use crate::warm::engine::{self, Class, Code, Shared};
 use crate::zend::{elements, sys};
@@ -125,17 +125,17 @@ unsafe fn first_lines(shared: Shared, class: Class, methods: &[Code]) -> Vec<u32
     lines
 }
 
-/// A function keeps its place in the image, so that the fills whose source this request lacks can stay as they are.
+/// A function keeps its place in the image, so that the patches whose source this request lacks can stay as they are.
 ///
 /// # Safety
 /// As for [`study`], and each of `codes` must have a cache.
 unsafe fn rewrite(request: &Request, current: &FxHashSet<u32>, codes: &[Code], old: Parts, into: &mut Contents) {
-    let (base, first_fill) = (into.words.len(), into.fills.len());
+    let (base, first_patch) = (into.words.len(), into.patches.len());
     into.words.resize(base + old.image.len(), 0);
     into.functions.extend(old.functions);
-    into.fills.extend(old.fills.iter().filter(|fill| !current.contains(&fill.source)));
+    into.patches.extend(old.patches.iter().filter(|patch| !current.contains(&patch.source)));
     let mut starts: FxHashMap<_, _> = old.functions.iter().map(|function| (function.cell, function.start)).collect();
-    let mut filled: FxHashSet<_> = into.fills[first_fill..].iter().map(|fill| fill.at).collect();
+    let mut patched: FxHashSet<_> = into.patches[first_patch..].iter().map(|patch| patch.at).collect();
     for &code in codes {
         // SAFETY: the caller's promise.
         let (code, cache) = unsafe { (&*code, cache_of(code).unwrap_or_default()) };
@@ -151,8 +151,8 @@ unsafe fn rewrite(request: &Request, current: &FxHashSet<u32>, codes: &[Code], o
             let (words, at) = (&cache[at..at + len], start + at as u32);
             match source.map(|source| request.memory.number_of(source)) {
                 None => into.words[base + at as usize..][..len].copy_from_slice(words),
-                Some(Some(source)) if filled.insert(at) => {
-                    into.fills.push(Fill { source, at, words: [words[0], words.get(1).copied().unwrap_or(0)] })
+                Some(Some(source)) if patched.insert(at) => {
+                    into.patches.push(Patch { source, at, words: [words[0], words.get(1).copied().unwrap_or(0)] })
                 }
                 Some(_) => {}
             }

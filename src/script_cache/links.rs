@@ -15,9 +15,9 @@ use std::path::Path;
 const MOST_SYMLINKS: usize = 40;
 const MOST_REMEMBERED: usize = 4096;
 
-struct View {
+struct Links {
     /// By real path.
-    links: FxHashMap<Vec<u8>, Vec<u8>>,
+    targets: FxHashMap<Vec<u8>, Vec<u8>>,
     directories: FxHashSet<Vec<u8>>,
     /// What this process has read before, in any request.
     earlier: FxHashMap<Vec<u8>, Vec<u8>>,
@@ -25,8 +25,8 @@ struct View {
     moved: Option<Vec<u8>>,
 }
 
-static VIEW: Local<View> = Local::new(View {
-    links: FxHashMap::with_hasher(FxBuildHasher),
+static LINKS: Local<Links> = Local::new(Links {
+    targets: FxHashMap::with_hasher(FxBuildHasher),
     directories: FxHashSet::with_hasher(FxBuildHasher),
     earlier: FxHashMap::with_hasher(FxBuildHasher),
     moved: None,
@@ -69,10 +69,10 @@ pub fn is_url(name: &[u8]) -> bool {
     memchr::memmem::find(name, b"://").is_some()
 }
 
-impl View {
+impl Links {
     /// `None` if it is no symlink.
     fn target(&mut self, link: &[u8]) -> Option<&[u8]> {
-        if !self.links.contains_key(link) {
+        if !self.targets.contains_key(link) {
             let target = read_link(link)?;
             if self.earlier.get(link) != Some(&target) {
                 if self.earlier.len() >= MOST_REMEMBERED {
@@ -83,9 +83,9 @@ impl View {
                     self.moved = Some(link.to_vec());
                 }
             }
-            self.links.insert(link.to_vec(), target);
+            self.targets.insert(link.to_vec(), target);
         }
-        self.links.get(link).map(Vec::as_slice)
+        self.targets.get(link).map(Vec::as_slice)
     }
 
     /// Follows an absolute name, and adds to the route. `false` if nothing is there.
@@ -103,7 +103,7 @@ impl View {
             if part == b".." || self.directories.contains(&path) {
                 continue;
             }
-            let kind = (!self.links.contains_key(&path)).then(|| as_path(&path).symlink_metadata());
+            let kind = (!self.targets.contains_key(&path)).then(|| as_path(&path).symlink_metadata());
             match kind {
                 Some(Ok(kind)) if kind.is_dir() => _ = self.directories.insert(path.clone()),
                 Some(Ok(kind)) if !kind.is_symlink() => {
@@ -146,15 +146,15 @@ impl View {
     }
 
     fn forget(&mut self, is_meant: impl Fn(&[u8]) -> bool) {
-        self.links.retain(|link, _| !is_meant(link));
+        self.targets.retain(|link, _| !is_meant(link));
         self.directories.clear();
         HELD.set(&[]);
     }
 }
 
 /// Brings PHP's realpath cache along, so that `realpath()` agrees with the includes.
-fn with_view<T>(body: impl FnOnce(&mut View) -> T) -> Option<T> {
-    let (result, moved) = VIEW.with(|view| (body(view), view.moved.take()))?;
+fn with_links<T>(body: impl FnOnce(&mut Links) -> T) -> Option<T> {
+    let (result, moved) = LINKS.with(|links| (body(links), links.moved.take()))?;
     if let Some(link) = moved {
         environment::clear_realpath_cache();
         if let Err(bailout) = bailout::catch(|| OwnedStr::new(&link).spend(original::resolve).map(OwnedStr::release)) {
@@ -191,7 +191,7 @@ fn candidates(name: &[u8]) -> Option<Vec<Vec<u8>>> {
 
 /// Lends where an include of `name` leads. `None` leaves the name to the engine.
 pub fn with_destination<T>(name: &[u8], body: impl FnOnce(&Destination) -> T) -> Option<T> {
-    let destination = with_view(|view| Some(view.search(&candidates(name)?)))??;
+    let destination = with_links(|links| Some(links.search(&candidates(name)?)))??;
     Some(bailout::holding(destination, |destination| body(destination)))
 }
 
@@ -208,7 +208,7 @@ pub fn holds(route: &'static [u8]) -> bool {
 
 #[inline(never)]
 fn check(route: &'static [u8]) -> bool {
-    let holds = with_view(|view| steps(route).all(|(link, target)| view.target(link) == Some(target))) == Some(true);
+    let holds = with_links(|links| steps(route).all(|(link, target)| links.target(link) == Some(target))) == Some(true);
     if holds {
         HELD.set(route);
     }
@@ -217,10 +217,11 @@ fn check(route: &'static [u8]) -> bool {
 
 /// Takes a route's word for the links that this request has not read yet.
 pub fn adopt(route: &[u8]) {
-    let adopt = |view: &mut View| {
-        steps(route).for_each(|(link, target)| _ = view.links.entry(link.to_vec()).or_insert_with(|| target.to_vec()))
+    let adopt = |links: &mut Links| {
+        steps(route)
+            .for_each(|(link, target)| _ = links.targets.entry(link.to_vec()).or_insert_with(|| target.to_vec()))
     };
-    VIEW.with(adopt);
+    LINKS.with(adopt);
 }
 
 /// Whether a route's links lead there at this moment.
@@ -229,14 +230,14 @@ pub fn is_live(route: &[u8]) -> bool {
 }
 
 pub fn has_links() -> bool {
-    VIEW.with(|view| !view.links.is_empty()) == Some(true)
+    LINKS.with(|links| !links.targets.is_empty()) == Some(true)
 }
 
 /// For when this request has changed what `name` is. Any link with the same last part is read again.
 pub fn forget_named(name: &[u8]) {
-    VIEW.with(|view| view.forget(|link| as_path(link).file_name() == as_path(name).file_name()));
+    LINKS.with(|links| links.forget(|link| as_path(link).file_name() == as_path(name).file_name()));
 }
 
 pub fn forget_all() {
-    VIEW.with(|view| view.forget(|_| true));
+    LINKS.with(|links| links.forget(|_| true));
 }
