@@ -73,7 +73,7 @@ impl<'c> Index<'c> {
 
     fn split(&self, locker: &Locker<'c>, number: u32) -> Option<()> {
         let old = self.lock_line(locker, number - (1 << number.ilog2()))?;
-        self.prefetch_heads(old.line);
+        self.prefetch_after(old.number, number, true);
         let line = self.line(number);
         locker.slot.new_line.store(number, Release);
         blank(line, locker.mark());

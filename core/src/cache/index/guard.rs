@@ -72,15 +72,18 @@ impl<'c> LineGuard<'c> {
     #[inline]
     pub fn find(&self, hash: u32, key: &[u8]) -> Option<Link<'c>> {
         let hash_of = |link: Link| self.segment.entry(link.block).hash.load(Relaxed);
-        self.chain(chain_of(hash)).find(|&link| hash_of(link) == hash && crate::same_bytes(self.key(link), key))
+        // Each entry that is passed is a cache miss, so it stops where the key would have been.
+        self.chain(chain_of(hash))
+            .take_while(|&link| hash_of(link) == hash || hash_of(link).reverse_bits() < hash.reverse_bits())
+            .find(|&link| hash_of(link) == hash && crate::same_bytes(self.key(link), key))
     }
 
     pub fn find_block(&self, hash: u32, block: Block) -> Option<Link<'c>> {
         self.chain(chain_of(hash)).find(|link| link.block == block)
     }
 
-    /// Links the entry in `draft` under a key that the line does not have.
-    pub fn insert(&self, draft: &AtomicU32, block: Block, key: &[u8]) {
+    /// Links the entry in `draft` under a key that the line does not have, and whose summary is `prefixes`.
+    pub fn insert(&self, draft: &AtomicU32, block: Block, prefixes: Summary) {
         let hash = self.segment.entry(block).hash.load(Relaxed);
         let mut word = &self.line.heads[chain_of(hash)];
         while let Some(next) = Block::load(word).map(|next| self.segment.entry(next))
@@ -88,7 +91,7 @@ impl<'c> LineGuard<'c> {
         {
             word = &next.next;
         }
-        Summary::of(key).add_to(&self.line.prefixes);
+        prefixes.add_to(&self.line.prefixes);
         self.line.entries.store(self.line.entries.load(Relaxed).saturating_add(1), Relaxed);
         self.publish(word, draft, block, word.load(Relaxed));
     }

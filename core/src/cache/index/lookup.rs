@@ -71,10 +71,7 @@ impl<'c> Index<'c> {
     #[inline]
     pub fn glimpse(&self, number: u32, lines: u32, mut visit: impl FnMut(Block, &'c Entry)) {
         let (region, view) = (&self.segment.region, self.view(number, lines));
-        if number + 2 < lines {
-            region.prefetch(region.offset_of(self.line(number + 2)));
-            self.line(number + 1).heads.iter().for_each(|head| region.prefetch(head.load(Relaxed) as usize * UNIT));
-        }
+        self.prefetch_after(number, lines, false);
         let (mut level, mut len) = ([0; CHAINS], 0);
         for head in &view.line.heads {
             level[len] = head.load(Acquire);
@@ -93,6 +90,31 @@ impl<'c> Index<'c> {
                 return;
             }
         }
+    }
+
+    /// For a walk that will go on to the lines after `number`. Each call takes three of them a step further: the line,
+    /// its chains' first entries, and their second. By the time that the walk is there, little is left to wait for.
+    #[inline]
+    pub(super) fn prefetch_after(&self, number: u32, lines: u32, with_keys: bool) {
+        if number + 3 >= lines {
+            return;
+        }
+        let region = &self.segment.region;
+        let prefetch = |block: u32| {
+            region.prefetch(block as usize * UNIT);
+            region.prefetch(block as usize * UNIT + size_of::<Entry>() - if with_keys { 0 } else { UNIT });
+        };
+        region.prefetch_item(self.line(number + 3));
+        self.line(number + 2).heads.iter().for_each(|head| prefetch(head.load(Relaxed)));
+        let firsts = self.line(number + 1).heads.iter().filter_map(Block::load);
+        firsts.for_each(|block| prefetch(self.segment.entry(block).next.load(Relaxed)));
+    }
+
+    /// Starts loading the first entry that a writer will compare a key with.
+    #[inline]
+    pub fn prefetch_chain(&self, hash: u32) {
+        let head = self.line(line_of(hash, self.lines())).heads[chain_of(hash)].load(Relaxed);
+        self.segment.region.prefetch(head as usize * UNIT);
     }
 
     /// Starts loading both halves of the line of a hash, for a writer.

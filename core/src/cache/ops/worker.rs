@@ -13,12 +13,14 @@ pub struct Worker<'c> {
     pub(super) table: Table<'c>,
     pub(super) namespace: Namespace,
     pub(super) hints: Hints<'c>,
+    /// How many of its latest entries in a row had new keys.
+    pub(super) new_keys: u8,
     habits: Habits,
 }
 
 impl<'c> Worker<'c> {
     pub(super) fn new(table: Table<'c>, namespace: Namespace) -> Self {
-        Self { table, namespace, hints: Hints::new(), habits: Habits::default() }
+        Self { table, namespace, hints: Hints::new(), new_keys: 0, habits: Habits::default() }
     }
 
     pub(in crate::cache) fn join(segment: &'c Segment) -> Option<Self> {

@@ -6,7 +6,7 @@
 use super::hit::Hit;
 use super::stats::restart_counters;
 use super::worker::Worker;
-use crate::cache::index::{LineGuard, Link};
+use crate::cache::index::{LineGuard, Link, Summary};
 use crate::cache::memory::{Count, Entry, Form, RETIRED, Value, expiry};
 use crate::cache::room::StoreError;
 use crate::cache::table::Draft;
@@ -44,15 +44,35 @@ impl<'c> Worker<'c> {
     pub fn store(&mut self, key: &[u8], value: Value, ttl: i64, mode: Mode, now: u32) -> Result<(), StoreError> {
         self.prepare_to_wait();
         self.room().upkeep(now);
-        if mode == Mode::Add && self.update(key, now, |_, _| ()).is_some() {
-            return Err(StoreError::Exists);
-        }
         let hash = self.hash(key);
-        if mode == Mode::Add || value.form.has_body() || !self.overwrite_scalar(hash, key, value, ttl, now) {
-            self.store_anew(hash, key, value, ttl, mode, now)?;
+        // Where keys are mostly new, the entry is built while its line is on its way from memory.
+        let is_stored = self.new_keys > 1 && self.store_in_free_memory(hash, key, value, ttl, mode, now)?;
+        if !is_stored {
+            if mode == Mode::Add && self.update(key, now, |_, _| ()).is_some() {
+                return Err(StoreError::Exists);
+            }
+            if mode == Mode::Add || value.form.has_body() || !self.overwrite_scalar(hash, key, value, ttl, now) {
+                self.store_anew(hash, key, value, ttl, mode, now)?;
+            }
         }
         self.table.slot.count(Count::Inserts);
         Ok(())
+    }
+
+    /// `false`, with nothing done, if it would have to evict.
+    #[inline(never)]
+    fn store_in_free_memory(
+        &mut self,
+        hash: u32,
+        key: &[u8],
+        value: Value,
+        ttl: i64,
+        mode: Mode,
+        now: u32,
+    ) -> Result<bool, StoreError> {
+        self.table.index.prefetch_line(hash);
+        let Some(draft) = self.room().draft_if_free(hash, key, value) else { return Ok(false) };
+        self.link(draft, key, ttl, mode, now).map(|()| true)
     }
 
     #[inline(never)]
@@ -68,8 +88,7 @@ impl<'c> Worker<'c> {
         // A new key writes both halves of its line, which can arrive while its entry is being built.
         self.table.index.prefetch_line(hash);
         let draft = self.room().draft(hash, key, value, now).inspect_err(|_| self.table.slot.count(Count::Refused))?;
-        begin_life(self.table.segment.entry(draft.block), ttl, now);
-        self.link(draft, hash, key, mode, now)
+        self.link(draft, key, ttl, mode, now)
     }
 
     /// Stores in place where one word is all that a reader could tell has changed.
@@ -88,13 +107,18 @@ impl<'c> Worker<'c> {
         fits
     }
 
-    fn link(&mut self, draft: Draft, hash: u32, key: &[u8], mode: Mode, now: u32) -> Result<(), StoreError> {
+    fn link(&mut self, draft: Draft, key: &[u8], ttl: i64, mode: Mode, now: u32) -> Result<(), StoreError> {
         let garbage = self.table.reclaimer().garbage_cell().expect("a writer is patient");
         let (entry, cell) = (self.table.segment.entry(draft.block), &self.table.slot.held[draft.cell]);
+        let hash = entry.hash.load(Relaxed);
+        self.table.index.prefetch_chain(hash);
+        begin_life(entry, ttl, now);
+        let (prefixes, new_keys) = ((self.new_keys > 0).then(|| Summary::of(key)), std::mem::take(&mut self.new_keys));
         let guard = self.lock_key(hash);
         let (mut result, mut crowded) = (Ok(()), false);
         match guard.find(hash, key) {
             Some(old) if mode == Mode::Add && !self.table.segment.entry(old.block).is_expired(now) => {
+                self.table.segment.entry(old.block).usage().note_use(self.table.tick());
                 result = Err(StoreError::Exists);
             }
             Some(old) => {
@@ -104,7 +128,8 @@ impl<'c> Worker<'c> {
             }
             None => {
                 self.room().admit(guard.line, entry, draft.bytes);
-                guard.insert(cell, draft.block, key);
+                guard.insert(cell, draft.block, prefixes.unwrap_or_else(|| Summary::of(key)));
+                self.new_keys = new_keys.saturating_add(1);
                 crowded = self.table.index.is_crowded(guard.line.entries.load(Relaxed));
             }
         }

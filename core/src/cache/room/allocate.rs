@@ -44,9 +44,7 @@ pub fn has_free(segment: &Segment, bytes: usize) -> bool {
 impl Room<'_, '_> {
     #[inline]
     pub fn draft(&mut self, hash: u32, key: &[u8], value: Value, now: u32) -> Result<Draft, StoreError> {
-        let kept = value.kept || self.segment.config.keep_prefixes.iter().any(|prefix| key.starts_with(prefix));
-        let shape = Shape { hash, key, form: value.form, word: value.word, kept };
-        self.compact_images(body_start(key.len()) + value.body_len());
+        let shape = self.prepare(hash, key, value);
         self.whole(shape, value).map_or_else(
             || {
                 let draft = self.draft_when_full(shape, value, now);
@@ -55,6 +53,20 @@ impl Room<'_, '_> {
             },
             Ok,
         )
+    }
+
+    /// As [`Self::draft`], but only if nothing need be evicted.
+    #[inline]
+    pub fn draft_if_free(&mut self, hash: u32, key: &[u8], value: Value) -> Option<Draft> {
+        let shape = self.prepare(hash, key, value);
+        self.whole(shape, value)
+    }
+
+    #[inline]
+    fn prepare<'k>(&mut self, hash: u32, key: &'k [u8], value: Value) -> Shape<'k> {
+        let kept = value.kept || self.segment.config.keep_prefixes.iter().any(|prefix| key.starts_with(prefix));
+        self.compact_images(body_start(key.len()) + value.body_len());
+        Shape { hash, key, form: value.form, word: value.word, kept }
     }
 
     /// An entry in one block that is free now.

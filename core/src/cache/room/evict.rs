@@ -3,7 +3,7 @@
 use super::state::{Room, Sighting};
 use crate::cache::index::Line;
 use crate::cache::loans::{can_be_spare, is_pinned};
-use crate::cache::memory::{Block, Class, Count, Entry, KEPT, RETIRED};
+use crate::cache::memory::{Block, Class, Count, Entry, KEPT, RETIRED, Transaction};
 use crate::cache::policy::{Judge, Rank, Tier, ticks_for};
 use std::sync::atomic::Ordering::*;
 
@@ -63,7 +63,7 @@ impl Room<'_, '_> {
         (freed > 0 || self.table.locker.patient).then_some(freed)
     }
 
-    /// Evicts a victim, and up to `wanted` bytes of the entries just above it that are as cold. Entries that were stored
+    /// Evicts a victim, and up to `wanted` bytes of its neighbours in memory that are as cold. Entries that were stored
     /// together tend to go cold together, and they leave one large block.
     fn evict_from(&mut self, victim: Sighting, wanted: usize, judge: &Judge, bar: Rank, now: u32) -> usize {
         let Some(mut freed) = self.unlink(victim, judge, bar, now) else { return 0 };
@@ -71,25 +71,25 @@ impl Room<'_, '_> {
         let mut neighbours = [None; MOST_NEIGHBOURS];
         if freed < wanted && bar.tier >= Tier::Cold {
             self.table.locker.transact(segment.arena_of(victim.block), |heap| {
-                let mut planned = freed;
-                let above = heap.blocks_from(victim.block).skip(1).filter(|&block| heap.class(block) != Class::Free);
-                for (block, neighbour) in above.zip(&mut neighbours) {
-                    let entry = segment.entry(block);
-                    let is_entry = matches!(heap.class(block), Class::Entry | Class::Image);
-                    if !is_entry || entry.is(KEPT | RETIRED) || judge.rank(entry.facts(now)) < bar {
-                        break;
+                let (mut planned, mut places) = (freed, neighbours.iter_mut());
+                for step in [Transaction::above, Transaction::below] {
+                    let blocks = std::iter::successors(step(heap, victim.block), |&block| step(heap, block));
+                    for block in blocks.filter(|&block| heap.class(block) != Class::Free) {
+                        let entry = segment.entry(block);
+                        let is_entry = matches!(heap.class(block), Class::Entry | Class::Image);
+                        let is_cold = is_entry && !entry.is(KEPT | RETIRED) && judge.rank(entry.facts(now)) >= bar;
+                        let is_wanted = is_cold && planned + entry.footprint() <= wanted + BATCH_BYTES / 2;
+                        let Some(place) = is_wanted.then(|| places.next()).flatten() else { break };
+                        let hash = entry.hash.load(Relaxed);
+                        index.prefetch_line(hash);
+                        (*place, planned) = (Some(Sighting { block, hash }), planned + entry.footprint());
                     }
-                    planned += entry.footprint();
-                    if planned > wanted + BATCH_BYTES / 2 {
-                        break;
-                    }
-                    let hash = entry.hash.load(Relaxed);
-                    index.prefetch_line(hash);
-                    *neighbour = Some(Sighting { block, hash });
                 }
             });
         }
-        for neighbour in neighbours.into_iter().map_while(|neighbour| neighbour) {
+        let neighbours = neighbours.iter().map_while(|&neighbour| neighbour);
+        neighbours.clone().for_each(|neighbour| index.prefetch_chain(neighbour.hash));
+        for neighbour in neighbours {
             self.table.reclaimer().dispose_garbage();
             freed += self.unlink(neighbour, judge, bar, now).unwrap_or(0);
         }

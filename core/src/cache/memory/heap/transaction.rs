@@ -78,8 +78,7 @@ impl<'c> Transaction<'c> {
             self.remove_free(above);
             units += self.units(above);
         }
-        let below = Block::new(block.raw() - header.below.load(Relaxed)).filter(|&below| below != block);
-        if let Some(below) = below.filter(|&below| self.class(below) == Class::Free) {
+        if let Some(below) = self.below(block).filter(|&below| self.class(below) == Class::Free) {
             self.remove_free(below);
             (start, units) = (below, units + self.units(below));
         }
@@ -175,6 +174,11 @@ impl<'c> Transaction<'c> {
     #[inline]
     pub fn above(&self, block: Block) -> Option<Block> {
         Some(block.plus(self.units(block))).filter(|above| above.raw() < self.arena.end.load(Relaxed))
+    }
+
+    #[inline]
+    pub fn below(&self, block: Block) -> Option<Block> {
+        Block::new(block.raw() - self.block(block).header.below.load(Relaxed)).filter(|&below| below != block)
     }
 
     fn carve(&self, block: Block, mut units: u32, class: Class) -> Block {
