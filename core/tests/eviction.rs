@@ -11,13 +11,18 @@ const OVERHEAD: usize = 88;
 type Read<'r> = &'r dyn Fn(&mut Worker, &[u8]);
 
 /// Stores keys that are never wanted again.
-struct Scan(usize);
+#[derive(Default)]
+struct Scan {
+    keys: usize,
+    owed: usize,
+}
 
 impl Scan {
     fn write(&mut self, worker: &mut Worker, len: usize, bytes: usize) {
-        for _ in 0..bytes.div_ceil(len + OVERHEAD) {
-            self.0 += 1;
-            put(worker, &format!("scan:{}", self.0), &vec![1; len]).unwrap();
+        self.owed += bytes;
+        while let Some(owed) = self.owed.checked_sub(len + OVERHEAD) {
+            (self.keys, self.owed) = (self.keys + 1, owed);
+            put(worker, &format!("scan:{}", self.keys), &vec![1; len]).unwrap();
         }
     }
 }
@@ -35,7 +40,7 @@ fn pass(worker: &mut Worker, name: &str, len: usize, bytes: usize) -> usize {
 /// The percentages of tokens that outlive other writes of a tenth and of a quarter, and the hot set's hit rate.
 fn survival(token: usize, ttl: i64, other: usize, hot_percent: usize) -> (usize, usize, usize) {
     const STEPS: usize = 40;
-    let (cache, mut scan) = (cache(SIZE), Scan(0));
+    let (cache, mut scan) = (cache(SIZE), Scan::default());
     let mut worker = cache.join().unwrap();
     let (each, mut alive, mut asked, mut hits) = ((SIZE / 800 / token).clamp(1, 10), [0, 0], 0, 100);
     for step in 0..3 * STEPS {
@@ -76,7 +81,7 @@ fn unread_entries_outlive_a_tenth_beside_a_hot_set_that_leaves_no_quarter() {
 
 #[test]
 fn a_scan_does_not_evict_what_is_read_once_a_fill() {
-    let (cache, mut scan) = (cache(SIZE), Scan(0));
+    let (cache, mut scan) = (cache(SIZE), Scan::default());
     let mut worker = cache.join().unwrap();
     let mut rates = (0..10).map(|_| {
         scan.write(&mut worker, 1000, SIZE);
@@ -90,7 +95,7 @@ fn a_new_working_set_takes_over_by_its_fourth_pass() {
     for (old, new, percent) in
         [(1000, 1000, 30), (1000, 1000, 60), (1000, 1000, 85), (300, 12_000, 60), (9000, 100, 60)]
     {
-        let (cache, mut scan) = (cache(SIZE), Scan(0));
+        let (cache, mut scan) = (cache(SIZE), Scan::default());
         let mut worker = cache.join().unwrap();
         for _ in 0..20 {
             pass(&mut worker, "old", old, SIZE * 7 / 10);
@@ -113,7 +118,7 @@ fn every_kind_of_read_counts_as_use() {
         &|worker, key| assert_eq!(worker.store(key, one, 0, Mode::Add, NOW), Err(StoreError::Exists)),
         &|worker, key| _ = worker.peek(key, NOW).map(|hit| hit.finish()),
     ];
-    let (cache, mut scan) = (cache(MB), Scan(0));
+    let (cache, mut scan) = (cache(MB), Scan::default());
     let mut worker = cache.join().unwrap();
     (b'0'..b'7').for_each(|key| worker.store(&[key], one, 0, Mode::Store, NOW).unwrap());
     for _ in 0..100 {
@@ -127,7 +132,7 @@ fn every_kind_of_read_counts_as_use() {
 
 #[test]
 fn a_registry_of_metrics_stays_whole_and_a_flood_of_them_blocks_nothing() {
-    let (cache, mut scan) = (cache(SIZE), Scan(0));
+    let (cache, mut scan) = (cache(SIZE), Scan::default());
     let mut worker = cache.join().unwrap();
     pass(&mut worker, "prom:meta", 200, SIZE / 5);
     scan.write(&mut worker, 100, 2 * SIZE);
@@ -167,22 +172,39 @@ fn one_store_evicts_about_its_own_size_for_any_mix() {
             _ = worker.probe(key(number).as_bytes(), NOW).map(|hit| hit.finish());
         }
         worker.end_request(NOW);
-        let largest = mix.iter().max().unwrap() + OVERHEAD;
-        for number in 0..300 {
-            let key_len = [10, 10, 200, 2500, 9000][random.usize(..5)];
-            let len = [0, 200, 300, 3000, 70_000][random.usize(..5)];
+        let mut largest = mix.iter().max().unwrap() + OVERHEAD;
+        for number in 0..400 {
+            // The sizes grow, so that large entries do not loosen the bound from the start.
+            let key_len = [10, 200, 10, 2500, 9000][random.usize(..2 + number / 100)];
+            let len = [0, 200, 300, 3000, 70_000][random.usize(..2 + number / 100)];
             let evicted = evicted_by(&cache, &mut worker, &format!("{number:key_len$}"), len);
-            // It may have to take a whole entry, and an earlier one of these is a candidate too.
-            let bound = 2 * (key_len + len) + 8192 + 2 * largest;
+            // Entries go whole, once for the bytes and once for a gap.
             assert!(
-                evicted <= bound + 80_000 * usize::from(number > 20),
+                evicted <= 2 * (key_len + len) + 8192 + 2 * largest,
                 "{mix:?}: {key_len} + {len} evicted {evicted}"
             );
+            largest = largest.max(key_len + len);
         }
         let kept = (0..count).step_by(10).filter(|&number| has(&mut worker, &key(number))).count();
         assert_eq!(kept, count.div_ceil(10));
         drop(worker);
         cache.check().unwrap();
+    }
+}
+
+#[test]
+fn a_long_key_does_not_cost_a_huge_value_that_lies_in_pieces() {
+    for len in [0, 1000] {
+        let cache = cache(SIZE);
+        let mut worker = cache.join().unwrap();
+        pass(&mut worker, "small", len, SIZE);
+        (0..SIZE / 64).step_by(2).for_each(|number| _ = get(&mut worker, &format!("small:{number}")));
+        worker.end_request(NOW);
+        put(&mut worker, "huge", &body_for("huge", 1, SIZE / 2)).unwrap();
+        for key_len in [2500, 9000, 30_000, 300] {
+            assert!(evicted_by(&cache, &mut worker, &"k".repeat(key_len), 10) < 2 * key_len + 8192);
+        }
+        assert_eq!(get(&mut worker, "huge"), Some(body_for("huge", 1, SIZE / 2)));
     }
 }
 
@@ -194,7 +216,7 @@ fn counters_that_are_moved_lose_no_increment() {
     let mut worker = cache.join().unwrap();
     for number in 0..COUNTERS {
         worker.increment(counter(number).as_bytes(), 0, 0, NOW).unwrap();
-        Scan(number * 3).write(&mut worker, 0, 3 * OVERHEAD);
+        Scan { keys: number * 3, owed: 0 }.write(&mut worker, 0, 3 * OVERHEAD);
     }
     worker.end_request(NOW);
     let counting = Child::spawn(|| {
@@ -215,7 +237,7 @@ fn counters_that_are_moved_lose_no_increment() {
 
 #[test]
 fn memory_is_available_unless_it_is_in_use() {
-    let (cache, mut scan) = (cache(SIZE), Scan(0));
+    let (cache, mut scan) = (cache(SIZE), Scan::default());
     let mut worker = cache.join().unwrap();
     let percent = |now| cache.available(now) * 100 / cache.capacity();
     scan.write(&mut worker, 500, SIZE / 5);

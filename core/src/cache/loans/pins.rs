@@ -165,17 +165,18 @@ impl<'c> Pins<'c> {
         }
     }
 
-    /// Clears every pin, and says whether one may have been keeping an entry in limbo.
-    pub fn unpin_all(&mut self) -> bool {
+    /// Clears every pin, and says how many may have been keeping an entry in limbo.
+    pub fn unpin_all(&mut self) -> usize {
         self.budget.end_request(self.slot);
         if self.used == 0 {
-            return false;
+            return 0;
         }
-        let mut retired = false;
+        let mut retired = 0;
         for set in self.used_sets() {
             for (way, pin) in self.slot.pins[set][..=usize::from(self.lent[set])].iter().enumerate() {
                 self.flush_hits(Place::new(set, way));
-                retired |= Block::new(pin.block()).is_some_and(|block| self.segment.entry(block).is(RETIRED));
+                retired +=
+                    Block::new(pin.block()).into_iter().filter(|&block| self.segment.entry(block).is(RETIRED)).count();
                 pin.clear();
             }
             (self.lent[set], self.blocks[set]) = (0, [0; WAYS]);

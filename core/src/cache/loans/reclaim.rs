@@ -96,9 +96,14 @@ impl<'c> Reclaimer<'_, 'c> {
 
     /// Frees whatever is in limbo and no longer pinned, and says whether there was any.
     pub fn drain_limbo(&mut self) -> bool {
+        self.sift_limbo(usize::MAX)
+    }
+
+    /// As [`Self::drain_limbo`], for `most` entries of each arena.
+    pub fn sift_limbo(&mut self, most: usize) -> bool {
         let mut freed = false;
         for arena in self.segment.arenas().iter().filter(|arena| arena.limbo.count() > 0) {
-            freed |= self.garbage_cell().is_some_and(|cell| self.retry_limbo(arena, cell, usize::MAX));
+            freed |= self.garbage_cell().is_some_and(|cell| self.retry_limbo(arena, cell, most));
         }
         freed
     }

@@ -3,7 +3,7 @@
 //! A body for which no single block is free goes into several, so fragmentation never forces more eviction than the
 //! value's own size.
 
-use super::gap::Cost;
+use super::gap::{Cost, SLACK_BYTES};
 use super::state::Room;
 use crate::cache::loans::is_lent_more_than;
 use crate::cache::memory::{Class, Count, Piece, SCATTERED, Segment, UNIT, Value, body_start, units_for};
@@ -17,10 +17,10 @@ const GAP_TRIES: usize = 4;
 const UNLIMITED: usize = usize::MAX;
 /// A shorter body is always kept whole.
 const SCATTER_FROM: usize = 256;
-/// Rather than into smaller holes, a body goes into gaps made for it. Pieces that lie all over the heap would be in the
-/// way of every later gap, and they cannot be moved one by one.
+/// A body goes into gaps made for it, rather than into holes under an eighth of that size. Small pieces all over the
+/// heap would be in the way of every later gap, and they cannot be moved one by one.
+const PIECE_GAP_UNITS: u32 = 1 << 14;
 const PIECE_UNITS: u32 = 24;
-const PIECE_GAP_UNITS: u32 = 1024;
 const MIN_PIECE_UNITS: u32 = 4;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -45,14 +45,7 @@ impl Room<'_, '_> {
     #[inline]
     pub fn draft(&mut self, hash: u32, key: &[u8], value: Value, now: u32) -> Result<Draft, StoreError> {
         let shape = self.prepare(hash, key, value);
-        self.whole(shape, value).map_or_else(
-            || {
-                let draft = self.draft_when_full(shape, value, now);
-                self.habits.is_desperate = false;
-                draft
-            },
-            Ok,
-        )
+        self.whole(shape, value).map_or_else(|| self.draft_when_full(shape, value, now), Ok)
     }
 
     /// As [`Self::draft`], but only if nothing need be evicted.
@@ -90,6 +83,7 @@ impl Room<'_, '_> {
             }
         }
         self.table.slot.count(Count::FoundFull);
+        self.habits.calm_down();
         let mut freed = 0;
         while freed < bytes
             && !self.has_free(bytes)
@@ -155,7 +149,7 @@ impl Room<'_, '_> {
             if let Some(draft) = self.table.try_draft(shape, body) {
                 return Ok(draft);
             }
-            if self.open_gap(units_for(bytes), Cost::Any, now) {
+            if self.open_gap(units_for(bytes), if failures == 0 { Cost::Low } else { Cost::High }, now) {
                 continue;
             }
             failures += 1;
@@ -177,10 +171,13 @@ impl Room<'_, '_> {
         self.segment.entry(draft.block).kind.fetch_or(SCATTERED, Release);
         let class = if shape.kept { Class::KeptPiece } else { Class::Piece };
         let (mut parts, mut left, mut exhausted) = (value.parts, value.body_len(), false);
-        let mut makes_gaps = *budget == UNLIMITED;
+        let mut gap = if *budget == UNLIMITED { PIECE_GAP_UNITS } else { 0 };
+        // The bytes themselves have been freed already.
+        let mut for_gaps = left / 2 + SLACK_BYTES;
         while left > 0 {
             let wanted = units_for(size_of::<Piece>() + left);
-            let least = wanted.min(if makes_gaps { PIECE_UNITS } else { MIN_PIECE_UNITS });
+            let makes_gaps = gap >= PIECE_UNITS;
+            let least = wanted.min(if makes_gaps { PIECE_UNITS.max(gap.min(wanted) / 8) } else { MIN_PIECE_UNITS });
             let taken = self.table.allocate(least, |heap| {
                 let piece = heap.allocate_part(least, wanted, class)?;
                 heap.set(&self.segment.piece(piece).next, 0);
@@ -190,7 +187,9 @@ impl Room<'_, '_> {
             });
             let Some(piece) = taken else {
                 if makes_gaps {
-                    makes_gaps = self.open_gap(wanted.min(PIECE_GAP_UNITS), Cost::Low, now);
+                    if !self.open_gap_within(wanted.min(gap), Cost::Low, &mut for_gaps, now) {
+                        gap = gap.min(wanted) / 2;
+                    }
                     continue;
                 } else if exhausted {
                     self.table.close(draft);

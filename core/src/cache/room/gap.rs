@@ -13,22 +13,37 @@ use crate::cache::table::{Shape, Table};
 use std::sync::atomic::Ordering::*;
 
 /// What clearing a stretch may evict beyond its own length.
-const SLACK_BYTES: usize = 4096;
+pub const SLACK_BYTES: usize = 4096;
+/// The most that is moved for a gap beyond a few times its length.
+const OBSTACLE_BYTES: usize = 256 << 10;
 
 /// How much may be in the way.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Cost {
-    /// A few times the gap's own size. The caller can do without the gap.
+    /// A few times the gap's own size, of which nothing in its grace is evicted. The caller can do without the gap.
     Low,
-    /// The least that a long search finds.
-    Any,
+    /// The least that a long search finds, short of an entry that is out of all proportion.
+    High,
 }
 
 impl Cost {
+    /// What may be evicted if it cannot be moved.
+    fn bar(self) -> Rank {
+        Rank { tier: if self == Self::Low { Tier::Cold } else { Tier::Unread }, coldness: 0.0 }
+    }
+
     /// How many blocks may be looked at.
     fn effort(self) -> usize {
         if self == Self::Low { 1 << 11 } else { 1 << 16 }
     }
+}
+
+#[derive(Clone, Copy)]
+struct Stretch {
+    first: Sighting,
+    /// The bytes of the entries that are in the way, and of the largest.
+    cost: usize,
+    largest: usize,
 }
 
 /// The entry that a block is, or is a piece of. `None` for a block that cannot be moved.
@@ -46,6 +61,7 @@ impl Room<'_, '_> {
     /// Adds a line to the index, unless that would mean waiting.
     pub fn grow_index(&mut self, now: u32) {
         self.impatiently(|room| {
+            room.habits.calm_down();
             let split = |table: &Table| table.index.try_split(&table.locker);
             let last_locked = room.table.index.line(room.table.slot.line.load(Relaxed));
             let is_overfull = room.table.index.is_crowded(last_locked.entries.load(Relaxed).saturating_sub(4));
@@ -55,14 +71,20 @@ impl Room<'_, '_> {
         });
     }
 
-    /// Frees one block of at least `units`, and evicts no more than about twice that for it.
+    /// Frees one block of at least `units`, and evicts little more than that for it.
     pub(super) fn open_gap(&mut self, units: u32, limit: Cost, now: u32) -> bool {
-        let Some((first, cost)) = self.cheapest_stretch(units, limit) else { return false };
-        let mut budget = units as usize * UNIT + SLACK_BYTES;
-        let cell = self.displace(first, &mut budget, now).and_then(|()| self.table.reclaimer().salvage(first.block));
+        self.open_gap_within(units, limit, &mut (units as usize * UNIT + SLACK_BYTES), now)
+    }
+
+    /// As [`Self::open_gap`]. What it evicts is taken from `budget`, and it gives up when that is spent.
+    pub(super) fn open_gap_within(&mut self, units: u32, limit: Cost, budget: &mut usize, now: u32) -> bool {
+        let Some(Stretch { first, largest, .. }) = self.cheapest_stretch(units, limit) else { return false };
+        // What the first large entry leaves behind is room for the next.
+        *budget += if limit == Cost::High { largest } else { 0 };
+        let cell = self.displace(first, limit, budget, now).and_then(|()| self.table.reclaimer().salvage(first.block));
         let is_open = cell.is_some_and(|cell| {
             self.table.drafts |= 1 << cell;
-            let widened = self.widen(first.block, units, cost, &mut budget, now);
+            let widened = self.widen(first.block, units, largest, limit, budget, now);
             self.table.drafts &= !(1 << cell);
             widened.is_some()
         });
@@ -70,18 +92,17 @@ impl Room<'_, '_> {
         is_open
     }
 
-    /// An entry from which few bytes are in the way, and how many.
-    fn cheapest_stretch(&mut self, units: u32, limit: Cost) -> Option<(Sighting, usize)> {
+    fn cheapest_stretch(&mut self, units: u32, limit: Cost) -> Option<Stretch> {
         let (index, lines, mut left) = (self.table.index, self.table.index.lines(), limit.effort());
         let bytes = units as usize * UNIT;
-        let mut most = if limit == Cost::Low { 3 * bytes + SLACK_BYTES } else { usize::MAX };
-        let (mut cheapest, mut starts, mut occupants) = (None::<(Sighting, usize)>, Vec::new(), Vec::new());
+        let mut most = 3 * bytes + if limit == Cost::Low { SLACK_BYTES } else { OBSTACLE_BYTES };
+        let (mut cheapest, mut starts, mut occupants) = (None::<Stretch>, Vec::new(), Vec::new());
         for _ in 0..lines {
             let number = self.advance_hand(lines);
             let view = index.view(number, lines);
             index.glimpse(number, lines, |block, _| starts.push(block));
             for start in starts.drain(..).filter(|_| index.holds(view)) {
-                let mut cost = 0;
+                let (mut cost, mut largest) = (0, 0);
                 occupants.clear();
                 let is_clearable = self.table.locker.transact(self.segment.arena_of(start), |heap| {
                     // It was linked, and nothing has left its line since, so it is still the start of a block.
@@ -92,7 +113,8 @@ impl Room<'_, '_> {
                             let occupant = occupant(self.segment, heap, block)?;
                             if occupants.last() != Some(&occupant) {
                                 occupants.push(occupant);
-                                cost += self.segment.entry(occupant.block).footprint();
+                                let size = self.segment.entry(occupant.block).footprint();
+                                (cost, largest) = (cost + size, size.max(largest));
                                 (cost <= most).then_some(())?;
                             }
                         }
@@ -106,11 +128,11 @@ impl Room<'_, '_> {
                 // A long stretch gets a few tries all the same.
                 left = left.saturating_sub((occupants.len() + 8).min(limit.effort() / 16));
                 if is_clearable.flatten().is_some() && occupants.iter().all(|occupant| self.is_unused(occupant.block)) {
-                    (cheapest, most) = (Some((occupants[0], cost)), cost - 1);
+                    (cheapest, most) = (Some(Stretch { first: occupants[0], cost, largest }), cost - 1);
                 }
                 // The longer the search, the less it asks.
                 let is_cheap = |cost| cost <= bytes * 3 / 2 + 512 + (limit.effort() - left) * 16;
-                if left == 0 || cheapest.is_some_and(|(_, cost)| is_cheap(cost)) {
+                if left == 0 || cheapest.is_some_and(|stretch| is_cheap(stretch.cost)) {
                     return cheapest;
                 }
             }
@@ -123,8 +145,16 @@ impl Room<'_, '_> {
         !is_pinned(self.segment, block)
     }
 
-    /// Grows the gap to `units`. It gives up at an entry of over `cost` bytes, which was not there at the planning.
-    fn widen(&mut self, gap: Block, units: u32, cost: usize, budget: &mut usize, now: u32) -> Option<()> {
+    /// Grows the gap to `units`. It gives up at an entry of over `largest` bytes, which was not there at the planning.
+    fn widen(
+        &mut self,
+        gap: Block,
+        units: u32,
+        largest: usize,
+        limit: Cost,
+        budget: &mut usize,
+        now: u32,
+    ) -> Option<()> {
         let (segment, slot, arena) = (self.segment, self.table.slot, self.segment.arena_of(gap));
         let mut last = None;
         while segment.entry(gap).block.units() < units {
@@ -137,10 +167,12 @@ impl Room<'_, '_> {
                 occupant(segment, heap, above).map(|occupant| Some((above, occupant)))
             })??;
             let Some((above, occupant)) = obstacle else { continue };
-            if last.replace(obstacle) == Some(obstacle) || segment.entry(occupant.block).footprint() > cost {
+            if last.replace(obstacle) == Some(obstacle)
+                || segment.entry(occupant.block).footprint() > largest.max(SLACK_BYTES)
+            {
                 return None;
             }
-            if self.displace(occupant, budget, now).is_some()
+            if self.displace(occupant, limit, budget, now).is_some()
                 && occupant.block == above
                 && let Some(cell) = self.table.reclaimer().salvage(above)
             {
@@ -158,15 +190,16 @@ impl Room<'_, '_> {
     }
 
     /// Moves or evicts an entry, and leaves its old block in a `held` cell. Evicting others for it spends `budget`.
-    fn displace(&mut self, occupant: Sighting, budget: &mut usize, now: u32) -> Option<()> {
+    fn displace(&mut self, occupant: Sighting, limit: Cost, budget: &mut usize, now: u32) -> Option<()> {
         let (judge, bar) = (self.judge(), self.habits.victims.bar());
-        let is_full = !self.has_free(0);
-        if is_full && bar.tier >= Tier::Cold && self.unlink(occupant, &judge, bar, now).is_some() {
+        let evict = |room: &mut Self, bar, budget: &mut usize| {
+            (*budget > 0 || limit == Cost::High).then_some(())?;
+            room.unlink(occupant, &judge, bar, now).map(|bytes| *budget = budget.saturating_sub(bytes))
+        };
+        if !self.has_free(0) && bar.tier >= Tier::Cold && evict(self, bar, budget).is_some() {
             return Some(());
         }
-        let anything_unsheltered = Rank { tier: Tier::Unread, coldness: 0.0 };
-        self.relocate(occupant, budget, now)
-            .or_else(|| self.unlink(occupant, &judge, anything_unsheltered, now).map(drop))
+        self.relocate(occupant, budget, now).or_else(|| evict(self, limit.bar(), budget))
     }
 
     /// Puts an entry somewhere else, an image in its compact form.

@@ -43,6 +43,7 @@ impl<'c> Room<'_, 'c> {
         while shape.form.is_image() && self.segment.bytes(Class::Image) + len > self.allowance() {
             self.compact_coldest(4)?;
         }
+        self.habits.calm_down();
         let units = units_for(body_start(shape.key.len()) + len);
         self.table
             .try_draft(shape, len)

@@ -25,6 +25,15 @@ pub struct Habits {
     pub(super) is_desperate: bool,
 }
 
+impl Habits {
+    /// Before each search for room: there may be other entries than sheltered ones by now.
+    pub(super) fn calm_down(&mut self) {
+        if std::mem::take(&mut self.is_desperate) {
+            self.victims = Shortlist::default();
+        }
+    }
+}
+
 pub struct Room<'w, 'c> {
     pub segment: &'c Segment,
     pub table: &'w mut Table<'c>,

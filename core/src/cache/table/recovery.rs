@@ -90,8 +90,9 @@ impl<'c> Table<'c> {
             self.segment.flights().land_all(self.locker.seat);
         }
         Flights::set_awaited(self.segment.seat_or_stand(self.locker.seat), None);
-        if self.pins.unpin_all() {
-            self.reclaimer().drain_limbo();
+        // Not all of limbo, or every request would pay for what resident workers hold there. Upkeep finds the rest.
+        if let retired @ 1.. = self.pins.unpin_all() {
+            self.reclaimer().sift_limbo(64 + 2 * retired);
         }
         self.reclaimer().dispose_garbage();
     }
