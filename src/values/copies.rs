@@ -47,18 +47,16 @@ impl Copies {
 
     #[inline(always)]
     pub fn find(&self, hash: u32, body: &[u8]) -> Option<Zval> {
-        // SAFETY: a kept copy holds its array.
-        let is_good = |copy: &&Kept| copy.body == body && unsafe { copy.likeness.holds() };
+        // SAFETY: the likeness was taken of this array.
+        let is_as_built = |copy: &Kept| copy.array.as_array().is_some_and(|array| unsafe { copy.likeness.fits(array) });
+        let is_good = |copy: &&Kept| copy.body == body && is_as_built(copy);
         self.kept.get(&hash).filter(is_good).map(|copy| copy.array.share())
     }
 
     /// `array` was built from `body`, and takes about `size` bytes. The copy that it replaces is for the caller to
     /// release, since that can start the collector.
-    ///
-    /// # Safety
-    /// `array` must have just been built in the request's heap.
     #[must_use]
-    pub unsafe fn keep(&mut self, hash: u32, body: &[u8], array: &Zval, size: usize) -> Option<Zval> {
+    pub fn keep(&mut self, hash: u32, body: &[u8], array: &Zval, size: usize) -> Option<Zval> {
         let plain = array.as_array()?;
         let bytes = self.bytes - self.kept.get(&hash).map_or(0, |copy| copy.size) + size;
         self.bytes = Some(bytes).filter(|&bytes| bytes <= MOST_BYTES)?;
@@ -67,9 +65,7 @@ impl Copies {
         body.clone_into(&mut copy.body);
         copy.size = size;
         // Extensions convert elements, and leave strings alone. Looking at those too would slow every reuse.
-        let with_strings = lending::has_met_a_write();
-        // SAFETY: the caller's promise.
-        unsafe { copy.likeness.take(plain, with_strings) };
+        copy.likeness.take(plain, lending::has_met_a_write());
         Some(std::mem::replace(&mut copy.array, array.share())).filter(Zval::is_counted)
     }
 

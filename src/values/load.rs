@@ -149,8 +149,7 @@ fn copy_array(form: Form, body: &[u8], hash: Option<u32>) -> Option<Result<Loade
         with_heap(|heap| heap.decode(stream))
     };
     Some(copy?.map(|copy| {
-        // SAFETY: the copy has just been built.
-        let keep = |(hash, copy)| COPIES.with(|copies| unsafe { copies.keep(hash, body, copy, size) })?;
+        let keep = |(hash, copy)| COPIES.with(|copies| copies.keep(hash, body, copy, size))?;
         let kept = repeat.zip(copy.as_ref()).and_then(keep);
         match (copy, kept) {
             (Some(copy), Some(outdated)) => Loaded::Replacing(form, copy, outdated),
