@@ -143,21 +143,24 @@ impl Effort {
         if segment.is_version_1() {
             return present(segment).any(|slot| is_pinned_by(slot, block));
         }
-        let (filter, bit) = filter_bit(segment, block.raw());
-        for (number, word) in marks(segment).iter().map(|word| word.load(Acquire)).enumerate() {
-            let is_found = |bits: u64, in_vain: &mut usize| {
-                let is_found = seats(number, bits).any(|seat| is_pinned_by(segment.slot(seat), block));
-                *in_vain += if is_found { 0 } else { bits.count_ones() as usize };
-                is_found
-            };
-            let (attended, parked) = (word & LOW, word >> 1 & !word & LOW);
-            if (attended != 0 && is_found(attended, &mut self.attended))
-                || (parked != 0 && filter.load(Acquire) & bit != 0 && is_found(parked, &mut self.parked))
-            {
+        let is_found = |number: usize, bits: u64, in_vain: &mut usize| {
+            let is_found = seats(number, bits).any(|seat| is_pinned_by(segment.slot(seat), block));
+            *in_vain += if is_found { 0 } else { bits.count_ones() as usize };
+            is_found
+        };
+        let words = || marks(segment).iter().map(|word| word.load(Acquire)).enumerate();
+        let mut any = 0;
+        for (number, word) in words() {
+            any |= word;
+            if word & LOW != 0 && is_found(number, word & LOW, &mut self.attended) {
                 return true;
             }
         }
-        false
+        let (filter, bit) = filter_bit(segment, block.raw());
+        // All that are present, since one that was parked just now may have woken.
+        any & !LOW != 0
+            && filter.load(Acquire) & bit != 0
+            && words().any(|(number, word)| is_found(number, (word | word >> 1) & LOW, &mut self.parked))
     }
 
     /// As [`is_pinned`], for a worker that holds no lock. Now and then it makes the next searches cheaper.

@@ -1,4 +1,4 @@
-//! Building an entry in the block of the one that the worker's last store replaced.
+//! Building an entry in the block of the one that the worker's last store replaced, or that it last deleted.
 //!
 //! Values that replace each other tend to be of one size. Reusing the block saves two transactions, one of them mostly
 //! in another writer's arena. A spare is ordinary garbage in a `held` cell, so the end of the request frees it, and so

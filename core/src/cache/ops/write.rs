@@ -145,7 +145,10 @@ impl<'c> Worker<'c> {
     pub fn delete(&mut self, key: &[u8]) -> bool {
         self.prepare_to_wait();
         let hash = self.hash(key);
-        self.table.remove_where(|table| table.lock_hash(hash), |guard| guard.find(hash, key))
+        let existed = self.table.unlink_where(|table| table.lock_hash(hash), |guard| guard.find(hash, key));
+        // A lock that is released is soon taken again.
+        self.table.reclaimer().dispose_sparing();
+        existed
     }
 
     /// Adds `step` to an integer, wrapping. A missing key is created as if it had been 0.

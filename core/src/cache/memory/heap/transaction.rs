@@ -183,10 +183,19 @@ impl<'c> Transaction<'c> {
 
     fn carve(&self, block: Block, mut units: u32, class: Class) -> Block {
         let rest = self.units(block) - units;
-        self.remove_free(block);
+        let bin = bin_of(self.units(block));
         if rest < MIN_FREE_UNITS {
+            self.remove_free(block);
             units += rest;
+        } else if bin_of(rest) == bin && self.head(bin) == Some(block) {
+            // The usual case while a cache fills: the rest takes the block's place at the head of the same list.
+            let (rest_block, next) = (block.plus(units), Block::load(&self.block(block).next));
+            self.shape(rest_block, rest, Class::Free);
+            self.set(&self.block(rest_block).next, next.map_or(0, Block::raw));
+            self.set(&self.arena.bins.heads[bin], rest_block.raw());
+            next.inspect(|&next| self.set(&self.block(next).previous, rest_block.raw()));
         } else {
+            self.remove_free(block);
             self.add_free(block.plus(units), rest);
         }
         self.shape(block, units, class);
