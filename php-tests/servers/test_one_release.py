@@ -179,3 +179,11 @@ def test_realpath_agrees_with_the_includes_and_a_phar_stays_in_its_release(site)
         server.run("apcu_store('go', 1);")
         assert slow.finish() == (200, "r11")
         assert {server.get(site / "current/index.php") for _ in range(4)} == {"r22"}
+
+
+def test_a_data_file_is_read_where_its_link_leads_now(site):
+    for number in (1, 2):
+        write(site / f"r{number}/app.ini", f"n={number}")
+    read = f"echo parse_ini_file('{site}/current/app.ini')['n'];"
+    move = f"exec('ln -sfn r2 {site}/current'); clearstatcache(true);"
+    assert php([*HEARTH, "opcache.enable_cli=1"], "-r", f"{read} {move} {read}") == "12"

@@ -119,12 +119,14 @@ def test_a_call_that_has_run_keeps_its_function_when_one_that_it_used_to_find_is
 def test_changed_files_are_seen(site, plain, change, way):
     check = "opcache.revalidate_freq=0" if change in ("edit", "delete") else "opcache.validate_timestamps=0"
     with fpm([*HEARTH, check]) as server:
-        before, _ = train(server, site, way)
+        (before, _), parent = train(server, site, way), "new Extra(); new Base();"
         base = write(site.with_name("Base.php"), f"<?php namespace App; {FILES['Base2']}")
         if change == "delete":
             base.unlink()
         elif change != "edit":
             server.run("opcache_reset();" if change == "reset" else f"opcache_invalidate('{base}');")
+        # What is known of the child must not be used with what is then known of the new parent.
+        assert {ask(server, site, parent, way) for _ in range(4)} == {ask(plain, site, parent, way)}
         assert before != ask(server, site, USUAL, way) == ask(plain, site, USUAL, way)
 
 

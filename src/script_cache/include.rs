@@ -53,7 +53,8 @@ fn look_up(request: Request, handle: &FileHandle) -> Option<Cached> {
 }
 
 fn open_file(handle: &mut FileHandle) -> bool {
-    let outer = OPENING.replace(true);
+    // A stream wrapper may include files of its own.
+    let outer = OPENING.replace(handle.name().is_some_and(|name| !links::is_url(name.bytes())));
     let is_open = open::open(handle);
     OPENING.set(outer);
     is_open
@@ -129,7 +130,9 @@ impl Hooks for ScriptHooks {
                 open::note_entry_script(handle);
                 is_admitted(handle).then(|| look_up(request, handle)).flatten()
             }
-            false => pending.filter(|_| environment::is_including_once()),
+            false if environment::is_including_once() => pending,
+            // Such as `parse_ini_file()`, which reads data.
+            false => return handle.open_plainly(),
         };
         let Some(cached) = cached else { return open_file(handle) };
         handle.pretend_open(cached.path().share());

@@ -77,8 +77,9 @@ impl Warnings {
 pub(super) struct Warning(sys::zend_error_info);
 
 impl Warning {
+    /// How far the compiler has come when it is raised. A later engine holds all back until the end.
     pub fn line(&self) -> u32 {
-        self.0.lineno
+        if cfg!(delayed_diagnostics) { u32::MAX } else { self.0.lineno }
     }
 
     /// It may run an error handler.
