@@ -10,15 +10,16 @@ import re
 import statistics
 import subprocess
 import sys
+import tempfile
 import time
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import AbstractContextManager, ExitStack, nullcontext
+from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext
 from pathlib import Path
 
 from harness import sites
 from harness.fpm import Server, fpm
 from harness.nginx import nginx
-from harness.php import HEARTH, OPCACHE, describe_ini, extensions, php, require_build
+from harness.php import HEARTH, OPCACHE, describe_ini, extensions, php, require_build, write
 from harness.sites import Site, stable
 
 HERE = Path(__file__).resolve().parent
@@ -102,13 +103,21 @@ def page_of(kind: str) -> Install:
     return lambda: nullcontext(Site(HERE / "php/request.php", f"kind={kind}", "fetched 500"))
 
 
+@contextmanager
+def one_line() -> Iterator[Site]:
+    with tempfile.TemporaryDirectory() as name:
+        yield Site(write(Path(name) / "index.php", "<?php echo 'hello';"), "", "hello")
+
+
 def requests() -> Iterator[Row]:
     stock, [_, native, igbinary] = APCU + OPCACHE, (peer + OPCACHE for peer in SERIALIZERS)
-    fresh = ["opcache.file_update_protection=0"]
+    fresh, cold = ["opcache.file_update_protection=0"], [*HEARTH, "hearth.warm_start=0"]
     rows: list[tuple[str, Install, list[str], list[str]]] = [
         ("load 1000 classes, files never checked", sites.class_library, ["opcache.validate_timestamps=0"], stock),
         ("load 1000 classes, checked every request", sites.class_library, ["opcache.revalidate_freq=0"], stock),
         *((f"{name} pages", install, [], stock) for name, install in APPLICATIONS.items()),
+        *((f"{name}, against no warm start", install, [], cold) for name, install in APPLICATIONS.items()),
+        ("one-line script, against no warm start", one_line, [], cold),
         ("request for 500 rows, once each", page_of("rows"), fresh, native),
         ("request for 500 strings, once each", page_of("strings"), fresh, native),
         ("request for 500 objects, once each", page_of("objects"), fresh, igbinary),
