@@ -12,7 +12,7 @@ from harness import sites
 from harness.fpm import fpm
 from harness.php import APCU, HEARTH, command, extensions, php, write
 
-PROTECTED = [*HEARTH, "opcache.protect_memory=1", "hearth.protect_values=1"]
+PROTECTED = [*HEARTH, "opcache.protect_memory=1", "hearth.protect_values=strict"]
 CLI = [*PROTECTED, "opcache.enable_cli=1", "opcache.file_update_protection=0"]
 TOOLS = extensions("dom xml xmlwriter mbstring tokenizer phar ctype iconv intl posix")
 HERE = Path(__file__).parent
@@ -26,15 +26,16 @@ def test_pages_are_clean_under_valgrind(install):
         # A first visit fills the application's own caches, which is slow work and none of Hearth's.
         with fpm([*sites.EXTENSIONS, *HEARTH]) as server:
             site.visit(server)
-        # Without protect_memory: valgrind walks the whole cache at each change of its protection.
+        # Without protection: valgrind walks the whole cache at each change of its protection.
         settings = [*sites.EXTENSIONS, *HEARTH, "pcre.jit=0", "cgi.force_redirect=0", "max_execution_time=0"]
-        cgi = ["php-cgi", *command(settings)[1:], "-T", "3", site.script, site.query]
+        settings += ["hearth.protect_values=0"]
+        cgi = ["php-cgi", *command(settings)[1:], "-T", "5", site.script, site.query]
         environment = {"USE_ZEND_ALLOC": "0", "ZEND_DONT_UNLOAD_MODULES": "1", "HTTP_HOST": "localhost"}
         environment |= {"REMOTE_ADDR": "127.0.0.1"}
         environment |= {"SCRIPT_NAME": "/index.php", "REQUEST_URI": f"/index.php?{site.query}", **site.server}
         valgrind = ["valgrind", "-q", "--error-exitcode=9", f"--suppressions={HERE}/valgrind.supp"]
         done = subprocess.run([*valgrind, *cgi], env={**os.environ, **environment}, capture_output=True, text=True)
-        assert (done.returncode, done.stdout.count(site.marker) >= 3) == (0, True), done.stderr[:5000]
+        assert (done.returncode, done.stdout.count(site.marker) >= 5) == (0, True), done.stderr[:5000]
 
 
 def test_symfony_apcu_adapter_passes_the_cache_integration_tests_as_on_apcu(tmp_path):
