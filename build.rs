@@ -34,6 +34,7 @@ const CAPABILITIES: &[(&str, u32)] = &[
     ("delayed_diagnostics", 805),
     ("types_without_cache_slots", 805),
     ("plain_stream_names", 806),
+    ("embedded_autoload_names", 806),
     ("diagnostics_buffer", 806),
     ("counted_core_settings", 806),
 ];

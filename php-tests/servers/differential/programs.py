@@ -5,6 +5,8 @@ A file is named after what it declares and a version, as in `B.1.php`. A map say
 
 import random
 
+from harness.php import VERSION
+
 CLASSES = ["A", "B", "C", "D", "E", "F"]
 # Each extends the one before, but for an odd version. Methods narrow their return types along this chain.
 RESULTS = ["R0", "R1", "R2"]
@@ -14,6 +16,8 @@ NAMES = [*CLASSES, *RESULTS, *PARTS]
 VERSIONS = range(3)
 MAPS = range(3)
 LOADERS = ["composer", "composer", "composer", "static", "global", "prefix", "talking"]
+# Untyped, it is deprecated in a Countable. PHP 8.5 is no oracle for that: it loses the warning when linking autoloads.
+COUNT = f"function count(){': int' * (VERSION == '8.5')} {{ return 0; }}"
 HEAD = "<?php\nnamespace App;\n"
 
 
@@ -67,7 +71,7 @@ class Author:
         members = [member for member in members if depth == 0 or self.chance(60)]
         self.random.shuffle(members)
         warning = "function old($a = 1, $b) {}\n" if self.chance(6) else ""
-        return "\n".join(members) + f"\n{warning}function one($o) {{ {self.body()} }}\nfunction count() {{ return 0; }}"
+        return "\n".join(members) + f"\n{warning}function one($o) {{ {self.body()} }}\n{COUNT}"
 
     def declaration(self, name, tag):
         if name in RESULTS:

@@ -159,7 +159,10 @@ impl Recipe {
         unsafe {
             let has =
                 |table: *const sys::HashTable, key: &ZStr| !sys::zend_hash_find_known_hash(table, key.raw()).is_null();
+            #[cfg(not(embedded_autoload_names))]
             let loading = sys::executor_globals.in_autoload;
+            #[cfg(embedded_autoload_names)]
+            let loading = &raw const sys::executor_globals.autoload_current_classnames;
             !has(&raw const sys::executor_globals.included_files, self.path)
                 && (is_asked_for
                     || !(has(sys::executor_globals.class_table, self.key)
