@@ -72,6 +72,8 @@ def scale() -> Iterator[Row]:
         peer = figures([*APCU, *settings], "scale.php", str(count))
         ours = figures([*HEARTH, *settings, "apc.entries_hint=0"], "scale.php", str(count))
         yield from ((f"scale, {count:,}: {name}", peer[name], ours[name]) for name in ours)
+        name, hinted = "ns per new key", figures([*HEARTH, *settings], "scale.php", str(count))
+        yield f"scale, {count:,}: {name}, both with the hint", peer[name], hinted[name]
 
 
 def latency(site: Site, settings: list[str], peer_caches: list[str]) -> tuple[float, float]:

@@ -27,9 +27,9 @@ impl<'c> Index<'c> {
             && (entries > 2 * CROWDED + 2 || self.lines() as usize * size_of::<Line>() < self.segment.capacity() / 16)
     }
 
-    /// Gives a new segment the lines that its hint asks for, within 1% of its size.
+    /// Gives a new segment the lines that its hint asks for, within a sixteenth of its size.
     pub fn format(&self, locker: &Locker<'c>) {
-        let most = self.segment.capacity() / 100 / size_of::<Line>();
+        let most = self.segment.capacity() / 16 / size_of::<Line>();
         let lines = (self.segment.config.entries_hint / CHAINS).clamp(PAGE_LINES, most) as u32;
         for number in 0..lines {
             assert!(self.provide_page(locker, number) == Some(true), "an empty heap has room for the index");
