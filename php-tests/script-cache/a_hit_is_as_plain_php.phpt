@@ -24,7 +24,7 @@ $files = [
     'attribute' => '#[Attribute(Flags::ALL)] class Mark {}',
 ];
 array_walk($files, fn ($code, $name) => scratch($name, "<?php $code"));
-$handle = 'set_error_handler(fn ($level, $text) => print(json_encode([substr($text, 0, 9), function_exists("first"), class_exists("Early", false), function_exists("last")])));';
+$handle = 'set_error_handler(fn ($level, $text) => print(json_encode([substr($text, 0, 9), function_exists("first"), class_exists("Early", false), function_exists("old"), function_exists("last")])));';
 $load = 'spl_autoload_register(fn ($class) => print("<$class>") && require $class);';
 $requests = [
     'clash first' => ['include "thing"; include "other-thing";', 'include "other-thing";', 'include "thing"; include "other-thing";'],

@@ -125,9 +125,11 @@ impl Unit {
             // Each name is about to be read, and they lie far apart.
             self.functions().for_each(|(key, _)| hearth_core::code::prefetch(key.raw().addr()));
             let mut up_to = |line: u32| loop {
-                let limit = warnings.peek().map_or(line, |warning| warning.line().min(line));
+                // The compiler declares a function at its end, so after any warning about it.
+                let before = |warning: u32| if warning == u32::MAX { warning } else { warning.saturating_sub(1) };
+                let limit = warnings.peek().map_or(line, |warning| before(warning.line()).min(line));
                 while let Some((key, function)) =
-                    functions.next_if(|&(_, function)| limit == u32::MAX || (*function).line_start <= limit)
+                    functions.next_if(|&(_, function)| limit == u32::MAX || (*function).line_end <= limit)
                 {
                     declare_function(key, function);
                 }
