@@ -11,7 +11,7 @@ $files = [
     'anonymous' => 'return new class { static $n = 0; function next() { return ++self::$n; } };',
     'old' => "function first() {}\nclass Early {}\nfunction old(\$a = 1, \$b) {}\nfunction last() {}",
     'bound-old' => "class P {} class Q extends P {}\nfunction old(\$a = 1, \$b) {}",
-    'old-and-bad' => "function old(\$a = 1, \$b) {}\nclass Bad { abstract function f(); }",
+    'old-and-bad' => "function older(\$a = 1, \$b) {}\nclass Bad { abstract function f(); }",
     'counted' => 'class Counted implements Countable { function count() { return 0; } }',
     'unreached' => 'if (false) { $_REQUEST; $_ENV; }',
     'named' => 'return "_REQUEST";',
