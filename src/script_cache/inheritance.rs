@@ -102,8 +102,7 @@ unsafe fn store(request: Request, unlinked: Class, mut new: Linkage, consulted: 
             }
             variance::untracked_names(new.linked, |name| {
                 // The check has seen it even if it is still being linked.
-                let class =
-                    sys::zend_hash_find_ptr_lc(sys::compiler_globals.class_table, name).cast::<sys::zend_class_entry>();
+                let class = sys::zend_hash_find_ptr_lc(sys::cg!(class_table), name).cast::<sys::zend_class_entry>();
                 if class != new.linked && class.as_ref().is_some_and(|class| sys::is(class.type_, sys::ZEND_USER_CLASS))
                 {
                     dependencies.push(Dependency { name, class });

@@ -76,7 +76,7 @@ pub fn start() {
         sys::zend_vm_set_opcode_handler(&mut model);
         HANDLER.store(*(&raw const model.handler).cast::<usize>(), Relaxed);
         TABLE.with(|table| {
-            let functions = engine::pointers::<sys::zend_function>(sys::compiler_globals.function_table);
+            let functions = engine::pointers::<sys::zend_function>(sys::cg!(function_table));
             table.all = functions.map(|function| function.expose_provenance()).collect();
             table.all.sort_unstable();
             table.visible = table.all.clone();
@@ -103,9 +103,8 @@ pub unsafe fn prepare_instruction(instruction: &mut sys::zend_op) {
     // first operand is unused.
     unsafe {
         let handler = (&raw mut instruction.handler).cast::<usize>();
-        let built_in = |spelling| {
-            place_of(find(sys::compiler_globals.function_table, literal(instruction, instruction.op2, spelling)?)?)
-        };
+        let built_in =
+            |spelling| place_of(find(sys::cg!(function_table), literal(instruction, instruction.op2, spelling)?)?);
         if let (None, Some(place), Some(own)) = (built_in(1), built_in(2), own_handler())
             && *handler == HANDLER.load(Relaxed)
         {
@@ -120,7 +119,7 @@ pub fn declared(key: &ZStr) {
     let Some(name) = memchr::memrchr(b'\\', key.bytes()).map(|last| &key.bytes()[last + 1..]) else { return };
     // SAFETY: a request is running, and the table holds functions.
     let function = unsafe {
-        sys::zend_hash_str_find(sys::compiler_globals.function_table, name.as_ptr().cast(), name.len())
+        sys::zend_hash_str_find(sys::cg!(function_table), name.as_ptr().cast(), name.len())
             .as_ref()
             .map(|found| found.value.func)
     };

@@ -55,7 +55,7 @@ pub fn calls_are_hooked() -> bool {
         sys::zend_execute_ex.map(|execute| execute as *const ()) != Some(sys::execute_ex as *const ())
             || { sys::zend_execute_internal }.is_some()
             || sys::zend_op_array_extension_handles > 0
-            || sys::compiler_globals.compiler_options & sys::ZEND_COMPILE_EXTENDED_INFO != 0
+            || sys::cg!(compiler_options) & sys::ZEND_COMPILE_EXTENDED_INFO != 0
     }
 }
 
@@ -114,5 +114,5 @@ pub unsafe fn literal(instruction: &sys::zend_op, operand: sys::znode_op, index:
 #[inline]
 pub unsafe fn cache_cell(name: u32) -> *mut *mut usize {
     // SAFETY: the caller's promise: the slots of declared code have been provided.
-    unsafe { sys::compiler_globals.map_ptr_base.byte_add(name as usize).cast() }
+    unsafe { sys::cg!(map_ptr_base).byte_add(name as usize).cast() }
 }

@@ -48,7 +48,7 @@ pub fn holding<V, T>(mut value: V, body: impl FnOnce(&mut V) -> T) -> T {
 pub fn recover<T>(body: impl FnOnce() -> T) -> Option<T> {
     // SAFETY: a bailout forgets the running frame, which is still there.
     unsafe {
-        let frame = sys::executor_globals.current_execute_data;
-        catch(body).inspect_err(|_| sys::executor_globals.current_execute_data = frame).ok()
+        let frame = sys::eg!(current_execute_data);
+        catch(body).inspect_err(|_| sys::eg!(current_execute_data) = frame).ok()
     }
 }

@@ -203,7 +203,7 @@ pub fn call_function(name: &str, arguments: &[Zval]) -> Outcome<Option<Zval>> {
     let mut result = Zval::NULL;
     // SAFETY: the table's values are functions, and the call only reads its arguments.
     unsafe {
-        let found = sys::zend_hash_str_find(sys::executor_globals.function_table, name.as_ptr().cast(), name.len());
+        let found = sys::zend_hash_str_find(sys::eg!(function_table), name.as_ptr().cast(), name.len());
         let Some(function) = found.as_ref().map(|found| found.value.func) else { return Ok(None) };
         let (count, arguments) = (arguments.len() as u32, arguments.as_ptr().cast_mut().cast());
         sys::hearth_call_function(function, result.raw_mut(), count, arguments);

@@ -9,5 +9,5 @@ pub struct Thrown;
 #[inline]
 pub fn check_exception() -> Result<(), Thrown> {
     // SAFETY: a plain read.
-    if unsafe { sys::executor_globals.exception.is_null() } { Ok(()) } else { Err(Thrown) }
+    if unsafe { sys::eg!(exception).is_null() } { Ok(()) } else { Err(Thrown) }
 }

@@ -48,7 +48,7 @@ unsafe extern "C" fn execute(frame: *mut sys::zend_execute_data) {
     unsafe {
         let state = watch.cast::<Watch>();
         // The collector runs destructors in a fiber of its own, which may be left for later.
-        if state.is_null() || (*state).fiber != sys::executor_globals.current_fiber_context {
+        if state.is_null() || (*state).fiber != sys::eg!(current_fiber_context) {
             return original(frame);
         }
         let this = Zval::from_raw(&raw const (*frame).This);
@@ -81,7 +81,7 @@ unsafe extern "C" fn execute(frame: *mut sys::zend_execute_data) {
 /// result as after any exception. None is left pending for that.
 pub fn watching<T>(admit: &mut dyn FnMut(Returned) -> bool, serialize: impl FnOnce() -> T) -> T {
     // SAFETY: a plain read.
-    let mut watch = Watch { admit, has_refused: false, fiber: unsafe { sys::executor_globals.current_fiber_context } };
+    let mut watch = Watch { admit, has_refused: false, fiber: unsafe { sys::eg!(current_fiber_context) } };
     let outer = WATCH.get();
     divert((&raw mut watch).cast());
     let result = bailout::catch(serialize);

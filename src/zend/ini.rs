@@ -79,7 +79,7 @@ fn find(table: *mut sys::HashTable, name: &CStr) -> *mut sys::zval {
 
 fn registered(name: &CStr) -> Option<*mut sys::zend_ini_entry> {
     // SAFETY: the table's values are pointers to entries.
-    unsafe { find(sys::executor_globals.ini_directives, name).as_ref().map(|value| value.value.ptr.cast()) }
+    unsafe { find(sys::eg!(ini_directives), name).as_ref().map(|value| value.value.ptr.cast()) }
 }
 
 pub fn is_registered(name: &CStr) -> bool {
@@ -246,7 +246,7 @@ pub fn configured_names() -> impl Iterator<Item = &'static ZStr> {
 /// The settings of every module.
 pub fn registered_names() -> impl Iterator<Item = &'static ZStr> {
     // SAFETY: the table lives as long as the engine, and changes only while a module starts or stops.
-    unsafe { names_in(sys::executor_globals.ini_directives) }
+    unsafe { names_in(sys::eg!(ini_directives)) }
 }
 
 /// # Safety

@@ -107,7 +107,7 @@ pub fn take_over_info<D: Definition>() {
 pub fn replace_handler(name: &str, handler: Handler) -> Option<Handler> {
     // SAFETY: during start-up the table holds internal functions only.
     unsafe {
-        let found = sys::zend_hash_str_find(sys::compiler_globals.function_table, name.as_ptr().cast(), name.len());
+        let found = sys::zend_hash_str_find(sys::cg!(function_table), name.as_ptr().cast(), name.len());
         (*found.as_ref()?.value.func).internal_function.handler.replace(handler)
     }
 }
@@ -116,7 +116,7 @@ pub fn replace_handler(name: &str, handler: Handler) -> Option<Handler> {
 pub fn has_function(name: &str) -> bool {
     // SAFETY: the table's values are functions.
     unsafe {
-        let found = sys::zend_hash_str_find(sys::compiler_globals.function_table, name.as_ptr().cast(), name.len());
+        let found = sys::zend_hash_str_find(sys::cg!(function_table), name.as_ptr().cast(), name.len());
         found.as_ref().is_some_and(|found| sys::is((*found.value.func).type_, sys::ZEND_INTERNAL_FUNCTION))
     }
 }

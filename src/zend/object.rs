@@ -19,9 +19,9 @@ impl ClassRef {
             if name.bytes() == b"stdClass" {
                 return Ok(NonNull::new(sys::zend_standard_class_def).map(Self));
             }
-            sys::basic_globals.serialize_lock += 1;
+            sys::bg!(serialize_lock) += 1;
             let class = sys::zend_lookup_class_ex(name.raw(), ptr::null_mut(), flags);
-            sys::basic_globals.serialize_lock -= 1;
+            sys::bg!(serialize_lock) -= 1;
             class
         };
         check_exception().map(|()| NonNull::new(class).map(Self))
@@ -211,7 +211,7 @@ impl<'o> ObjectRef<'o> {
 /// Whether `unserialize()` has a function to call for a class that is missing.
 pub fn has_missing_class_callback() -> bool {
     // SAFETY: a plain read.
-    let name = unsafe { sys::core_globals.unserialize_callback_func };
+    let name = unsafe { sys::pg!(unserialize_callback_func) };
     let first = name.cast::<u8>().wrapping_add(if cfg!(counted_core_settings) { super::string::HEADER } else { 0 });
     // SAFETY: either kind of string ends in a NUL.
     !name.is_null() && unsafe { *first != 0 }

@@ -23,9 +23,7 @@ pub fn is_server() -> bool {
 /// Lends the path of the script that the request asked for, or nothing.
 pub fn with_script_path<T>(body: impl FnOnce(&[u8]) -> T) -> T {
     // SAFETY: null or a C string that lasts for the request.
-    body(unsafe {
-        sys::sapi_globals.request_info.path_translated.as_ref().map_or(b"", |path| CStr::from_ptr(path).to_bytes())
-    })
+    body(unsafe { sys::sg!(request_info).path_translated.as_ref().map_or(b"", |path| CStr::from_ptr(path).to_bytes()) })
 }
 
 /// Whether `bytes` more can be allocated without coming near `memory_limit`.
@@ -35,8 +33,7 @@ pub fn has_room_for(bytes: usize) -> bool {
     const MARGIN: usize = 4 << 20;
     // SAFETY: plain reads. No limit is -1, and so the largest size.
     unsafe {
-        sys::zend_memory_usage(true).saturating_add(bytes).saturating_add(MARGIN)
-            <= sys::core_globals.memory_limit as usize
+        sys::zend_memory_usage(true).saturating_add(bytes).saturating_add(MARGIN) <= sys::pg!(memory_limit) as usize
     }
 }
 
@@ -46,7 +43,7 @@ pub fn has_room_for(bytes: usize) -> bool {
 pub fn handle_interrupts(waited: Duration) -> Outcome<()> {
     // SAFETY: a request is running. The flags are volatile because signal handlers set them.
     unsafe {
-        let executor = &raw mut sys::executor_globals;
+        let executor = sys::eg();
         let limit = (*executor).timeout_seconds;
         if (&raw const (*executor).timed_out).cast::<bool>().read_volatile()
             || (limit > 0 && waited.as_secs() >= limit as u64)
@@ -68,7 +65,7 @@ pub fn handle_interrupts(waited: Duration) -> Outcome<()> {
 pub fn forget_stream_names() {
     // SAFETY: the tables are null or this request's. Names that are not freed go with the request's heap.
     unsafe {
-        for table in [sys::file_globals.stream_wrappers, sys::file_globals.stream_filters] {
+        for table in [sys::fg!(stream_wrappers), sys::fg!(stream_filters)] {
             if !table.is_null() {
                 (*table).u.flags |= sys::HASH_FLAG_STATIC_KEYS;
             }

@@ -9,7 +9,7 @@ use std::{mem, ptr, slice};
 fn afresh<T>(body: impl FnOnce() -> T) -> T {
     // SAFETY: zeros are the state outside any call. After a bailout the engine resets it with the request.
     unsafe {
-        let globals = &raw mut sys::basic_globals;
+        let globals = sys::bg();
         let outer = ((*globals).serialize_lock, (*globals).serialize, (*globals).unserialize);
         ((*globals).serialize_lock, (*globals).serialize, (*globals).unserialize) = mem::zeroed();
         let result = body();

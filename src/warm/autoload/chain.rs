@@ -101,7 +101,7 @@ fn loader(callable: &Zval, shared: Shared) -> Option<Loader> {
                 let (owner, method) = parts.next().zip(parts.next())?;
                 let class = match object_of(owner) {
                     Some(object) => (*object).ce,
-                    None => sys::zend_hash_find_ptr_lc(sys::executor_globals.class_table, owner.as_str()?.raw()).cast(),
+                    None => sys::zend_hash_find_ptr_lc(sys::eg!(class_table), owner.as_str()?.raw()).cast(),
                 };
                 // The list gives only the name of a method, which may stand for the parent's or for a magic one.
                 let is_plain = |class: &sys::zend_class_entry| {
@@ -114,7 +114,7 @@ fn loader(callable: &Zval, shared: Shared) -> Option<Loader> {
             (_, Some(closure)) if (*closure).ce == sys::zend_ce_closure => {
                 (sys::zend_get_closure_method_def(closure) as Code, ptr::null_mut())
             }
-            _ => (function_in(sys::executor_globals.function_table, callable)?, ptr::null_mut()),
+            _ => (function_in(sys::eg!(function_table), callable)?, ptr::null_mut()),
         };
         let is_shared = !code.is_null()
             && sys::is((*code).type_, sys::ZEND_USER_FUNCTION)

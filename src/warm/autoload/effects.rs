@@ -39,8 +39,7 @@ pub fn effects_of(main: &'static sys::zend_op_array, guards: &mut Vec<Guard>) ->
                         _ => return None,
                     };
                     matches!(name.bytes(), b"class_exists" | b"interface_exists" | b"trait_exists").then_some(())?;
-                    guards
-                        .push(Guard::Unhidden(builtins::place_of(find(sys::executor_globals.function_table, name)?)?));
+                    guards.push(Guard::Unhidden(builtins::place_of(find(sys::eg!(function_table), name)?)?));
                     effects.push(Effect::Load(literal(send, send.op1, 0)?));
                     rest
                 }

@@ -114,8 +114,7 @@ impl Place {
                     (!table.is_null()).then(|| follow(table.cast::<sys::zval>().add(index as usize)))?
                 }
                 Self::Global(name) => {
-                    follow(sys::zend_hash_find(&raw const sys::executor_globals.symbol_table, name.raw()))
-                        .filter(is_reference)
+                    follow(sys::zend_hash_find(&raw const sys::eg!(symbol_table), name.raw())).filter(is_reference)
                 }
                 Self::Variable { loader, offset, by_reference } => {
                     // A closure's own table is pointed to directly. A function's is named by an odd number.

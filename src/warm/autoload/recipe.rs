@@ -123,7 +123,7 @@ impl Recipe {
             for effect in effects_of(&unit.script.main_op_array, &mut guards)? {
                 match effect {
                     Effect::Load(name) => {
-                        let class = sys::zend_hash_find_ptr_lc(sys::executor_globals.class_table, name.raw());
+                        let class = sys::zend_hash_find_ptr_lc(sys::eg!(class_table), name.raw());
                         Need::add(&mut needs, name.raw(), class.cast(), true)?
                     }
                     Effect::Declare(name) => {
@@ -160,13 +160,12 @@ impl Recipe {
             let has =
                 |table: *const sys::HashTable, key: &ZStr| !sys::zend_hash_find_known_hash(table, key.raw()).is_null();
             #[cfg(not(embedded_autoload_names))]
-            let loading = sys::executor_globals.in_autoload;
+            let loading = sys::eg!(in_autoload);
             #[cfg(embedded_autoload_names)]
-            let loading = &raw const sys::executor_globals.autoload_current_classnames;
-            !has(&raw const sys::executor_globals.included_files, self.path)
+            let loading = &raw const sys::eg!(autoload_current_classnames);
+            !has(&raw const sys::eg!(included_files), self.path)
                 && (is_asked_for
-                    || !(has(sys::executor_globals.class_table, self.key)
-                        || (!loading.is_null() && has(loading, self.key))))
+                    || !(has(sys::eg!(class_table), self.key) || (!loading.is_null() && has(loading, self.key))))
         }
     }
 
@@ -178,9 +177,9 @@ impl Recipe {
         unsafe {
             let mut value: sys::zval = std::mem::zeroed();
             value.u1.type_info = sys::IS_NULL;
-            sys::zend_hash_add_new(&raw mut sys::executor_globals.included_files, self.path.raw(), &mut value);
+            sys::zend_hash_add_new(&raw mut sys::eg!(included_files), self.path.raw(), &mut value);
             (value.value.ce, value.u1.type_info) = (self.class, sys::IS_PTR);
-            sys::zend_hash_add_new(sys::executor_globals.class_table, self.key.raw(), &mut value);
+            sys::zend_hash_add_new(sys::eg!(class_table), self.key.raw(), &mut value);
             if self.cell != 0 {
                 *engine::cache_cell(self.cell) = self.class.cast();
             }
@@ -204,7 +203,7 @@ impl Recipe {
 pub fn reserve(count: usize) {
     // SAFETY: a request is running, and nothing points into the tables while a class is being looked up.
     unsafe {
-        for table in [&raw mut sys::executor_globals.included_files, sys::executor_globals.class_table] {
+        for table in [&raw mut sys::eg!(included_files), sys::eg!(class_table)] {
             let size = (*table).nNumUsed + count as u32;
             if size > (*table).nTableSize || (*table).u.flags & sys::HASH_FLAG_UNINITIALIZED != 0 {
                 sys::zend_hash_extend(table, size, false);

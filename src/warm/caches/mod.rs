@@ -103,8 +103,7 @@ pub fn learn() {
         let worker = worker.as_mut().filter(|worker| worker.is_in_request)?;
         let is_due = worker.requests >= worker.next_study || worker.strangers > 0;
         // SAFETY: a plain read. After a fatal error a cache may be half made.
-        (is_due && worker.requests >= worker.not_before && unsafe { !sys::compiler_globals.unclean_shutdown })
-            .then_some(())?;
+        (is_due && worker.requests >= worker.not_before && unsafe { !sys::cg!(unclean_shutdown) }).then_some(())?;
         // SAFETY: a request is running, in this generation.
         unsafe { study::study(&mut worker.memory, worker.shared) };
         worker.studies += 1;

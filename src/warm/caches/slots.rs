@@ -30,7 +30,7 @@ pub trait Known {
 pub fn named_classes() -> impl Iterator<Item = Class> {
     // SAFETY: a request is running, and the table holds classes.
     unsafe {
-        ZArray::from_raw(sys::executor_globals.class_table).iter().filter_map(|(key, class)| {
+        ZArray::from_raw(sys::eg!(class_table)).iter().filter_map(|(key, class)| {
             let (Key::String(key), class) = (key, (*class.raw()).value.ce) else { return None };
             let flags = (*class).ce_flags & (sys::ZEND_ACC_LINKED | sys::ZEND_ACC_ANON_CLASS);
             (flags == sys::ZEND_ACC_LINKED && !key.bytes().starts_with(b"\0")).then_some(class)
@@ -192,8 +192,8 @@ impl<K: Known> Judge<'_, K> {
         let (slot, [word]) = self.slot(offset)?;
         // SAFETY: a request is running, and the table holds functions.
         unsafe {
-            let function = find::<sys::zend_op_array>(sys::executor_globals.function_table, name)
-                .filter(|found| found.addr() == word)?;
+            let function =
+                find::<sys::zend_op_array>(sys::eg!(function_table), name).filter(|found| found.addr() == word)?;
             match sys::is((*function).type_, sys::ZEND_INTERNAL_FUNCTION) {
                 true => Some(slot),
                 false => self.known.is_shared(word).then_some(Slot { source: Some(word), ..slot }),

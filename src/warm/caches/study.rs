@@ -73,7 +73,7 @@ pub unsafe fn study(memory: &mut Memory, shared: Shared) {
     let (mut built_in, mut declared, mut changed) = (FxHashSet::default(), FxHashSet::default(), Vec::new());
     // SAFETY: the caller's promise. The tables hold classes and functions, and shared code that is in them has its slots.
     unsafe {
-        for function in engine::pointers::<sys::zend_op_array>(sys::executor_globals.function_table) {
+        for function in engine::pointers::<sys::zend_op_array>(sys::eg!(function_table)) {
             if shared.contains(function.addr()) && cache_of(function).is_some() {
                 let mut codes = Vec::new();
                 gather(function, &mut codes);

@@ -14,7 +14,7 @@ impl LocalUnit {
         let earlier_halt = HaltConstant(path).take();
         // SAFETY: a request is running. The new op array, functions and classes pass to the unit.
         unsafe {
-            let compiler = &raw mut sys::compiler_globals;
+            let compiler = sys::cg();
             let declared =
                 [(*compiler).function_table, (*compiler).class_table].map(|table| (table, (*table).nNumOfElements));
             let (seclusion, active) = (Seclusion::begin(), (*compiler).active_op_array);

@@ -14,7 +14,7 @@ fn text<'t>(text: *const c_char) -> &'t [u8] {
 pub fn is_including_once() -> bool {
     // SAFETY: a user function's frame has a current instruction.
     unsafe {
-        let Some(frame) = sys::executor_globals.current_execute_data.as_ref() else { return false };
+        let Some(frame) = sys::eg!(current_execute_data).as_ref() else { return false };
         frame.func.as_ref().is_some_and(|function| !sys::is(function.type_, sys::ZEND_INTERNAL_FUNCTION))
             && frame.opline.as_ref().is_some_and(|instruction| {
                 u32::from(instruction.opcode) == sys::ZEND_INCLUDE_OR_EVAL
@@ -26,13 +26,13 @@ pub fn is_including_once() -> bool {
 #[inline]
 pub fn is_included(path: &ZStr) -> bool {
     // SAFETY: a request is running.
-    unsafe { !sys::zend_hash_find(&raw const sys::executor_globals.included_files, path.raw()).is_null() }
+    unsafe { !sys::zend_hash_find(&raw const sys::eg!(included_files), path.raw()).is_null() }
 }
 
 #[inline]
 pub fn note_included(path: &ZStr) {
     // SAFETY: a request is running, and the table takes its own reference.
-    unsafe { sys::zend_hash_add(&raw mut sys::executor_globals.included_files, path.raw(), Zval::NULL.raw()) };
+    unsafe { sys::zend_hash_add(&raw mut sys::eg!(included_files), path.raw(), Zval::NULL.raw()) };
 }
 
 /// Lends the working directory, the include path and the running script's directory.
@@ -43,7 +43,7 @@ pub fn with_search_path<T>(body: impl FnOnce([&[u8]; 3]) -> T) -> Option<T> {
         let directory = libc::getcwd(buffer.as_mut_ptr().cast(), libc::PATH_MAX as usize).as_ref()?;
         let script = ZStr::from_nullable(sys::zend_get_executed_filename_ex()).map_or(&b""[..], ZStr::bytes);
         let script = &script[..script.iter().rposition(|&byte| byte == b'/').unwrap_or(0)];
-        Some(body([text(directory), text(sys::core_globals.include_path), script]))
+        Some(body([text(directory), text(sys::pg!(include_path)), script]))
     }
 }
 
@@ -52,7 +52,7 @@ pub fn with_search_path<T>(body: impl FnOnce([&[u8]; 3]) -> T) -> Option<T> {
 pub fn files_are_wrapped() -> bool {
     // SAFETY: null, or the request's table of pointers to wrappers.
     unsafe {
-        let wrappers = sys::file_globals.stream_wrappers;
+        let wrappers = sys::fg!(stream_wrappers);
         !wrappers.is_null()
             && sys::zend_hash_str_find(wrappers, c"file".as_ptr(), 4)
                 .as_ref()
@@ -64,7 +64,7 @@ pub fn files_are_wrapped() -> bool {
 #[inline]
 pub fn with_open_basedir<T>(body: impl FnOnce(&[u8]) -> T) -> T {
     // SAFETY: a plain read.
-    body(text(unsafe { sys::core_globals.open_basedir }))
+    body(text(unsafe { sys::pg!(open_basedir) }))
 }
 
 pub fn open_basedir_allows(path: &ZStr) -> bool {
@@ -82,7 +82,7 @@ pub fn clear_realpath_cache() {
 pub fn compiler_state() -> u64 {
     // SAFETY: plain reads.
     unsafe {
-        let (compiler, executor) = (&raw const sys::compiler_globals, &raw const sys::executor_globals);
+        let (compiler, executor) = (sys::cg(), sys::eg());
         let switches =
             [(*compiler).short_tags, (*compiler).multibyte, (*compiler).skip_shebang, (*executor).assertions < 0];
         let switches = switches.into_iter().fold(0, |bits, switch| bits << 1 | u64::from(switch));
@@ -95,7 +95,7 @@ pub fn compiler_state() -> u64 {
 #[inline]
 pub fn converts_encodings() -> bool {
     // SAFETY: a plain read.
-    unsafe { sys::compiler_globals.multibyte }
+    unsafe { sys::cg!(multibyte) }
 }
 
 /// Whether an extension keeps notes of its own in compiled code.
@@ -115,7 +115,7 @@ pub fn is_measuring_coverage() -> bool {
 /// How many built-in functions there are. For the start of a request.
 pub fn permanent_functions() -> u32 {
     // SAFETY: the table exists from start-up on.
-    unsafe { (*sys::compiler_globals.function_table).nNumOfElements }
+    unsafe { (*sys::cg!(function_table)).nNumOfElements }
 }
 
 pub fn user() -> u32 {
@@ -154,7 +154,7 @@ pub fn expand(name: &CStr, directory: &CStr) -> Option<Vec<u8>> {
 /// Whether the server makes the folder of the entry script the working directory.
 pub fn enters_the_script_folder() -> bool {
     // SAFETY: a plain read.
-    unsafe { sys::sapi_globals.options as u32 & sys::SAPI_OPTION_NO_CHDIR == 0 }
+    unsafe { sys::sg!(options) as u32 & sys::SAPI_OPTION_NO_CHDIR == 0 }
 }
 
 /// The address space that this process may have, unless that has no limit.

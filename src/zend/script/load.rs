@@ -19,7 +19,7 @@ fn try_early_bind<C>(_: *mut C, _: *mut C, _: *mut sys::zend_string, _: *mut sys
 #[inline]
 fn class_under(key: *mut sys::zend_string) -> Option<Class> {
     // SAFETY: a request is running, the callers pass a live string, and the table's values are classes.
-    unsafe { sys::zend_hash_find(sys::compiler_globals.class_table, key).as_ref().map(|class| class.value.ce) }
+    unsafe { sys::zend_hash_find(sys::cg!(class_table), key).as_ref().map(|class| class.value.ce) }
 }
 
 /// Adds to one of the engine's tables of pointers, unless the key is taken.
@@ -66,9 +66,9 @@ impl Unit {
         let mut probe = std::mem::MaybeUninit::<sys::zend_op_array>::uninit();
         // SAFETY: the probe is made and destroyed as the compiler would, for this file.
         unsafe {
-            let outer = ptr::replace(&raw mut sys::compiler_globals.compiled_filename, self.script.filename);
+            let outer = ptr::replace(&raw mut sys::cg!(compiled_filename), self.script.filename);
             sys::init_op_array(probe.as_mut_ptr(), sys::ZEND_USER_FUNCTION as _, 1);
-            sys::compiler_globals.compiled_filename = outer;
+            sys::cg!(compiled_filename) = outer;
             let is_alike = (*probe.as_ptr()).reserved == self.script.main_op_array.reserved;
             sys::destroy_op_array(probe.as_mut_ptr());
             is_alike
@@ -79,7 +79,7 @@ impl Unit {
     fn names_are_still_taken(&self) -> bool {
         // SAFETY: a request is running, and the lookups only read.
         unsafe {
-            let tables = [sys::compiler_globals.class_table.cast_const(), &raw const self.script.class_table];
+            let tables = [sys::cg!(class_table).cast_const(), &raw const self.script.class_table];
             self.classes_with_taken_names()
                 .all(|name| tables.iter().any(|&table| !sys::zend_hash_find_ptr_lc(table, name.raw()).is_null()))
         }
@@ -199,7 +199,7 @@ unsafe fn bind_early(class: Class, binding: &Binding, main: *mut sys::zend_op_ar
             return false;
         }
         // Errors are then reported at this file, and nothing is autoloaded.
-        let compiler = &raw mut sys::compiler_globals;
+        let compiler = sys::cg();
         let outer = ((*compiler).in_compilation, (*compiler).compiled_filename, (*compiler).zend_lineno);
         ((*compiler).in_compilation, (*compiler).compiled_filename) = (true, (*main).filename);
         let linked = try_early_bind(class, parent, name, ptr::null_mut());
@@ -217,7 +217,7 @@ unsafe fn bind_early(class: Class, binding: &Binding, main: *mut sys::zend_op_ar
 unsafe fn declare_function(key: &ZStr, function: *mut sys::zend_op_array) {
     // SAFETY: the caller's promise.
     unsafe {
-        let table = sys::compiler_globals.function_table;
+        let table = sys::cg!(function_table);
         if !add(table, key, function) {
             redeclared::function(function, (*sys::zend_hash_find(table, key.raw())).value.func);
         }
@@ -234,7 +234,7 @@ unsafe fn declare_function(key: &ZStr, function: *mut sys::zend_op_array) {
 unsafe fn declare_class(key: &ZStr, class: Class, keep_first: bool) {
     // SAFETY: the caller's promise.
     unsafe {
-        if add(sys::compiler_globals.class_table, key, class) {
+        if add(sys::cg!(class_table), key, class) {
             if !is_waiting(key) && (*class).ce_flags & sys::ZEND_ACC_LINKED != 0 {
                 slots::remember(class);
                 #[cfg(declaration_observers)]
@@ -245,8 +245,8 @@ unsafe fn declare_class(key: &ZStr, class: Class, keep_first: bool) {
         } else if is_waiting(key) {
             // An earlier include has left it. Classes are listed in the order of the table, so it moves to the end.
             if class_under(key.raw()) == Some(class) {
-                sys::zend_hash_del(sys::compiler_globals.class_table, key.raw());
-                add(sys::compiler_globals.class_table, key, class);
+                sys::zend_hash_del(sys::cg!(class_table), key.raw());
+                add(sys::cg!(class_table), key, class);
             }
         } else if !keep_first && (*class).ce_flags & sys::ZEND_ACC_ANON_CLASS == 0 {
             // The unit fitted, so an error handler has taken the name since.

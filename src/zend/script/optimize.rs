@@ -64,7 +64,7 @@ impl LocalUnit {
         // SAFETY: the unit is complete and ours. The globals that are changed are put back even after a bailout.
         unsafe {
             // A debugger or a coverage tool asks for these marks, and must find every statement and variable.
-            if level == 0 || sys::compiler_globals.compiler_options & sys::ZEND_COMPILE_EXTENDED_STMT != 0 {
+            if level == 0 || sys::cg!(compiler_options) & sys::ZEND_COMPILE_EXTENDED_STMT != 0 {
                 return;
             } else if self.any_code(&|code| has_floats(code) && makes_text(code)) {
                 // How a float is written depends on settings that can change between compiling and running.
@@ -72,15 +72,15 @@ impl LocalUnit {
             }
             // With no settings in sight it cannot fold `ini_get()`, whose answer differs between pools and directories.
             // It takes a setting that it cannot see for one that does not exist, unless `dl()` might still add it.
-            let could_load = ptr::replace(&raw mut sys::core_globals.enable_dl, true);
+            let could_load = ptr::replace(&raw mut sys::pg!(enable_dl), true);
             let no_settings = (&raw const sys::zend_empty_array).cast_mut();
-            let settings = ptr::replace(&raw mut sys::executor_globals.ini_directives, no_settings);
+            let settings = ptr::replace(&raw mut sys::eg!(ini_directives), no_settings);
             // A collection could run destructors in the middle of it.
             let was_protected = sys::gc_protect(true);
             let script = &raw mut self.0.script;
             let optimized = bailout::catch(|| sys::zend_optimize_script(script, level, debug_level));
             sys::gc_protect(was_protected);
-            (sys::executor_globals.ini_directives, sys::core_globals.enable_dl) = (settings, could_load);
+            (sys::eg!(ini_directives), sys::pg!(enable_dl)) = (settings, could_load);
             optimized.unwrap_or_else(|bailout| bailout.resume());
         }
     }

@@ -37,7 +37,7 @@ pub unsafe fn class(new: *mut sys::zend_class_entry, key: &ZStr) {
     // SAFETY: the caller's promise, and the type says which member is set. The messages match their arguments.
     unsafe {
         let (file, line) = ((*new).info.user.filename, (*new).info.user.line_start);
-        let earlier = (*sys::zend_hash_find(sys::compiler_globals.class_table, key.raw())).value.ce;
+        let earlier = (*sys::zend_hash_find(sys::cg!(class_table), key.raw())).value.ce;
         let named = if cfg!(uniform_redeclaration_errors) { earlier } else { new };
         #[cfg(enums_named_in_errors)]
         let kind = sys::zend_get_object_type_case(named, false);

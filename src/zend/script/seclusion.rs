@@ -45,7 +45,7 @@ impl Seclusion {
     pub fn begin() -> Self {
         // SAFETY: a request is running, and `leave` puts everything back.
         unsafe {
-            let (compiler, executor) = (&raw mut sys::compiler_globals, &raw mut sys::executor_globals);
+            let (compiler, executor) = (sys::cg(), sys::eg());
             let saved = Saved {
                 options: (*compiler).compiler_options,
                 handler: (*executor).user_error_handler,
@@ -78,8 +78,7 @@ fn leave(saved: Saved) -> (Warnings, Mentions) {
     saved.recording.1.set_recorded(saved.recording.0);
     // SAFETY: these are what was there.
     unsafe {
-        (sys::compiler_globals.compiler_options, sys::executor_globals.user_error_handler) =
-            (saved.options, saved.handler);
+        (sys::cg!(compiler_options), sys::eg!(user_error_handler)) = (saved.options, saved.handler);
         sys::zend_error_cb = saved.on_error;
         sys::gc_protect(saved.was_gc_protected);
     }

@@ -14,19 +14,19 @@ static HAS_MADE_WAY: LocalCell<bool> = LocalCell::new(false);
 /// For the end of start-up: shared slots follow those that the engine has now.
 pub fn reserve() {
     // SAFETY: a plain read.
-    FIRST.set(unsafe { sys::compiler_globals.map_ptr_last } + SPARE);
+    FIRST.set(unsafe { sys::cg!(map_ptr_last) } + SPARE);
 }
 
 /// Whether this process has taken no slot of those meant for shared code. For before its first request.
 pub fn are_untouched() -> bool {
     // SAFETY: a plain read.
-    unsafe { sys::compiler_globals.map_ptr_last <= FIRST.get() }
+    unsafe { sys::cg!(map_ptr_last) <= FIRST.get() }
 }
 
 /// Drops the shared slots of an earlier generation, which the engine would otherwise clear for every request.
 pub fn forget() {
     // SAFETY: between requests no slot is in use.
-    unsafe { sys::compiler_globals.map_ptr_last = sys::compiler_globals.map_ptr_last.min(FIRST.get()) };
+    unsafe { sys::cg!(map_ptr_last) = sys::cg!(map_ptr_last).min(FIRST.get()) };
 }
 
 /// Makes room for `count` shared slots.
@@ -35,7 +35,7 @@ pub fn provide(count: u32) {
     let last = FIRST.get() + count as usize;
     // SAFETY: the engine keeps no pointer into the table across an include or a link.
     unsafe {
-        if last > sys::compiler_globals.map_ptr_last {
+        if last > sys::cg!(map_ptr_last) {
             sys::zend_map_ptr_extend(last);
         }
     }
@@ -75,11 +75,7 @@ pub unsafe fn remember(class: *mut sys::zend_class_entry) {
     // SAFETY: the caller's promise.
     unsafe {
         if let Some(cell) = cell_of(ZStr::from_raw((*class).name)) {
-            sys::compiler_globals
-                .map_ptr_base
-                .byte_add(cell as usize)
-                .cast::<*mut sys::zend_class_entry>()
-                .write(class);
+            sys::cg!(map_ptr_base).byte_add(cell as usize).cast::<*mut sys::zend_class_entry>().write(class);
         }
     }
 }

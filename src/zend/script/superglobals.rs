@@ -14,10 +14,7 @@ static HEARD: LocalCell<Mentions> = LocalCell::new(Mentions(0));
 
 fn all() -> impl Iterator<Item = *mut sys::zend_auto_global> {
     // SAFETY: the table is filled during start-up, with pointers to these.
-    unsafe {
-        ZArray::from_raw(sys::compiler_globals.auto_globals).values().map(|value| (*value.raw()).value.ptr.cast())
-    }
-    .take(MOST)
+    unsafe { ZArray::from_raw(sys::cg!(auto_globals)).values().map(|value| (*value.raw()).value.ptr.cast()) }.take(MOST)
 }
 
 impl Mentions {

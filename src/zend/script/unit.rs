@@ -123,16 +123,14 @@ impl HaltConstant<'_> {
     /// If so, compiling the file again raises a warning.
     pub fn is_defined(&self) -> bool {
         // SAFETY: a request is running.
-        self.with_name(|name| unsafe {
-            !sys::zend_hash_find(sys::executor_globals.zend_constants, name.raw()).is_null()
-        })
+        self.with_name(|name| unsafe { !sys::zend_hash_find(sys::eg!(zend_constants), name.raw()).is_null() })
     }
 
     /// Undefines it.
     pub(super) fn take(&self) -> Option<i64> {
         // SAFETY: a request is running. The engine finds this constant by name each time, and keeps no pointer to it.
         self.with_name(|name| unsafe {
-            let constants = sys::executor_globals.zend_constants;
+            let constants = sys::eg!(zend_constants);
             let constant = sys::zend_hash_find(constants, name.raw()).as_ref()?.value.ptr.cast::<sys::zend_constant>();
             let offset = (*constant).value.value.lval;
             sys::zend_hash_del(constants, name.raw());

@@ -13,12 +13,12 @@ type Class = *mut sys::zend_class_entry;
 pub unsafe fn has_heirs(class: Class) -> bool {
     // SAFETY: a request is running. The table's values are classes, whose flags say which members of the unions are set.
     unsafe {
-        let uses = sys::compiler_globals.unlinked_uses;
+        let uses = sys::cg!(unlinked_uses);
         if uses.is_null() || sys::zend_hash_index_find(uses, class.addr() as u64).is_null() {
             return false;
         }
-        let classes = ZArray::from_raw(sys::compiler_globals.class_table).values().map(|other| (*other.raw()).value.ce);
-        classes.skip(sys::executor_globals.persistent_classes_count as usize).any(|other| {
+        let classes = ZArray::from_raw(sys::cg!(class_table)).values().map(|other| (*other.raw()).value.ce);
+        classes.skip(sys::eg!(persistent_classes_count) as usize).any(|other| {
             let has = |flag| (*other).ce_flags & flag != 0;
             let interfaces = || elements((*other).__bindgen_anon_3.interfaces, (*other).num_interfaces as usize);
             (has(sys::ZEND_ACC_RESOLVED_PARENT) && (*other).__bindgen_anon_1.parent == class)
@@ -36,7 +36,7 @@ pub unsafe fn untracked_names(class: Class, mut visit: impl FnMut(*mut sys::zend
     // SAFETY: the caller's promise, and a table of methods holds functions.
     unsafe {
         let parent = (*class).__bindgen_anon_1.parent;
-        if !sys::compiler_globals.in_compilation || parent.is_null() {
+        if !sys::cg!(in_compilation) || parent.is_null() {
             return;
         }
         for (key, method) in ZArray::from_raw(&raw const (*class).function_table).iter() {

@@ -18,9 +18,9 @@ impl Warnings {
         // SAFETY: plain reads.
         unsafe {
             #[cfg(diagnostics_buffer)]
-            let sys::zend_err_buf { errors: list, size: count, .. } = sys::executor_globals.errors;
+            let sys::zend_err_buf { errors: list, size: count, .. } = sys::eg!(errors);
             #[cfg(not(diagnostics_buffer))]
-            let (list, count) = (sys::executor_globals.errors, sys::executor_globals.num_errors);
+            let (list, count) = (sys::eg!(errors), sys::eg!(num_errors));
             Self { list, count }
         }
     }
@@ -30,12 +30,12 @@ impl Warnings {
         let Self { list, count } = self;
         // SAFETY: plain writes.
         unsafe {
-            sys::executor_globals.record_errors = recording;
+            sys::eg!(record_errors) = recording;
             #[cfg(diagnostics_buffer)]
             let list = sys::zend_err_buf { errors: list, size: count, capacity: count };
             #[cfg(not(diagnostics_buffer))]
-            (&raw mut sys::executor_globals.num_errors).write(count);
-            sys::executor_globals.errors = list;
+            (&raw mut sys::eg!(num_errors)).write(count);
+            sys::eg!(errors) = list;
         }
     }
 
@@ -65,7 +65,7 @@ impl Warnings {
     pub(super) unsafe fn free(self) {
         // SAFETY: the engine frees its list, which is this one for the moment.
         unsafe {
-            let (recording, outer) = (sys::executor_globals.record_errors, Self::recorded());
+            let (recording, outer) = (sys::eg!(record_errors), Self::recorded());
             self.set_recorded(false);
             sys::zend_free_recorded_errors();
             outer.set_recorded(recording);

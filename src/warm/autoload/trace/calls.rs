@@ -38,12 +38,11 @@ impl Tracer<'_> {
                     (if let Value::Closure(code) = second? { Some(code) } else { None }?, false)
                 }
                 sys::ZEND_INIT_FCALL | sys::ZEND_INIT_FCALL_BY_NAME | sys::ZEND_INIT_NS_FCALL_BY_NAME => {
-                    let built_in =
-                        find::<sys::zend_op_array>(sys::executor_globals.function_table, literal(op, op.op2, 0)?)
-                            .filter(|&function| {
-                                u32::from(op.opcode) == sys::ZEND_INIT_FCALL
-                                    && sys::is((*function).type_, sys::ZEND_INTERNAL_FUNCTION)
-                            });
+                    let built_in = find::<sys::zend_op_array>(sys::eg!(function_table), literal(op, op.op2, 0)?)
+                        .filter(|&function| {
+                            u32::from(op.opcode) == sys::ZEND_INIT_FCALL
+                                && sys::is((*function).type_, sys::ZEND_INTERNAL_FUNCTION)
+                        });
                     let function = built_in
                         .or_else(|| self.settled(frame, op.result.num).map(ptr::with_exposed_provenance_mut))?;
                     (sys::is((*function).type_, sys::ZEND_INTERNAL_FUNCTION) || self.shared.contains(function.addr()))

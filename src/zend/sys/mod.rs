@@ -3,6 +3,9 @@
 
 include!(concat!(env!("OUT_DIR"), "/php.rs"));
 
+mod globals;
+pub(crate) use globals::*;
+
 /// Compares a field with a constant, whose integer types differ between versions.
 #[inline(always)]
 pub fn is(field: impl Into<i64>, constant: impl Into<i64>) -> bool {
