@@ -5,7 +5,7 @@ TOOLS := target/tools/bin
 PYTHON := PYTHONPATH=scripts PYTHONDONTWRITEBYTECODE=1 python3
 PYTEST := PYTHONDONTWRITEBYTECODE=1 $(TOOLS)/pytest
 
-.PHONY: build run test lint test-core test-php test-servers test-yourls test-php84 test-php85
+.PHONY: build run test lint bundle test-core test-php test-servers test-yourls test-php84 test-php85
 .PHONY: test-version test-phpt bench conformance soak fuzz help
 
 build: ## Build target/release/libhearth.so
@@ -29,12 +29,15 @@ lint: $(TOOLS)/pytest ## Run the linters and type checkers
 	cargo clippy --workspace --all-targets --locked -- --deny warnings
 	rustfmt --check --edition 2024 fuzz/targets/*.rs
 	phpcs
-	phpcs --stdin-path=bin/hearth.php - <bin/hearth
+	$(PYTHON) scripts/bundle.py --check
 	shellcheck .ci/run scripts/*.sh packaging/*.sh packaging/debian/p*
 	$(TOOLS)/ruff check
 	$(TOOLS)/ruff format --check
 	$(TOOLS)/mypy
 	$(PYTHON) scripts/layers.py
+
+bundle: ## Build bin/hearth and web/apc.php from their parts in tools/
+	@$(PYTHON) scripts/bundle.py
 
 test-core: ## Test the shared-memory crate
 	cargo test --package hearth-core --locked

@@ -2,6 +2,8 @@
 <ruleset name="Hearth">
     <file>.</file>
     <exclude-pattern type="relative">^target/*</exclude-pattern>
+    <!-- Built from tools/, which is checked. -->
+    <exclude-pattern type="relative">^web/apc.php</exclude-pattern>
     <!-- What phpize brings. -->
     <exclude-pattern type="relative">^(build/*|run-tests.php)</exclude-pattern>
     <!-- Laravel's templates, which are not PHP. -->

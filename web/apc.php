@@ -11,9 +11,345 @@
  *         var_export(password_hash(trim(fgets(STDIN)), PASSWORD_DEFAULT), true));' > apc.conf.php
  */
 
+// `make bundle` builds this file from tools/checks and tools/page. Make changes there.
+
 declare(strict_types=1);
 
+namespace Hearth\Checks;
+
+/** One health check. The status page and `hearth doctor` run every class that implements this. */
+interface Check
+{
+    /** @return iterable<Finding> nothing if all is well */
+    public function run(Facts $facts): iterable;
+}
+
+namespace Hearth\Checks;
+
+/**
+ * What the checks know of one PHP. It is plain data, so `hearth doctor` can have another process gather it.
+ *
+ * Gathering must work without Hearth, and with whatever disable_functions and opcache.restrict_api leave.
+ */
+final class Facts
+{
+    /**
+     * @param list<string> $extensions those of hearth, apcu and Zend OPcache that PHP has loaded
+     * @param array<string, string> $settings what is in force for hearth.*, apc.* and opcache.*
+     * @param array<string, mixed> $status hearth_status(), or nothing. With OPcache's figures if it has the scripts
+     * @param list<string> $warnings hearth_warnings(), which may hold paths
+     */
+    public function __construct(
+        public readonly bool $isCommand,
+        public readonly array $extensions,
+        public readonly array $settings,
+        public readonly array $status,
+        public readonly array $warnings,
+    ) {
+    }
+
+    /** Of this process, or as if it were a server. */
+    public static function gather(bool $isCommand = false): self
+    {
+        $settings = [];
+        foreach ((function_exists('ini_get_all') ? ini_get_all(null, false) : []) ?: [] as $name => $value) {
+            if (preg_match('/^(hearth|apc|opcache)\./', (string) $name)) {
+                $settings[(string) $name] = is_string($value) ? $value : '';
+            }
+        }
+        return new self(
+            $isCommand,
+            array_values(array_filter(['hearth', 'apcu', 'Zend OPcache'], extension_loaded(...))),
+            $settings,
+            function_exists('hearth_status') ? self::status() : [],
+            function_exists('hearth_warnings') ? hearth_warnings() : [],
+        );
+    }
+
+    public function has(string $extension): bool
+    {
+        return in_array($extension, $this->extensions, true);
+    }
+
+    public function isOn(string $setting): bool
+    {
+        return in_array(strtolower($this->settings[$setting] ?? ''), ['1', 'on', 'yes', 'true'], true);
+    }
+
+    /** A figure of the user cache. 0 if it is off or hidden. */
+    public function user(string $figure): int
+    {
+        return (int) ($this->status['user_cache'][$figure] ?? 0);
+    }
+
+    /** The same, of the script cache. */
+    public function scripts(string $figure): int
+    {
+        return (int) ($this->status['script_cache'][$figure] ?? 0);
+    }
+
+    public function leavesScriptsToOpcache(): bool
+    {
+        return ($this->status['script_cache']['state'] ?? '') === 'left to OPcache';
+    }
+
+    /** Whether the stock OPcache caches scripts, even if its figures are hidden. */
+    public function opcacheIsOn(): bool
+    {
+        $isStock = $this->has('Zend OPcache') && (!$this->has('hearth') || $this->leavesScriptsToOpcache());
+        $isSwitchedOn = $this->isOn('opcache.enable') && (!$this->isCommand || $this->isOn('opcache.enable_cli'));
+        return $isStock && ($isSwitchedOn || $this->scripts('enabled') !== 0);
+    }
+
+    /** @return array<string, mixed> */
+    private static function status(): array
+    {
+        $status = hearth_status();
+        if ($status['script_cache']['state'] !== 'left to OPcache' || !function_exists('opcache_get_status')) {
+            return $status;
+        }
+        /** @var array<string, array<string, int>>|false $stock */
+        $stock = @opcache_get_status(false);
+        if ($stock === false || !isset($stock['memory_usage'])) {
+            return $status;
+        }
+        [$memory, $counts] = [$stock['memory_usage'], $stock['opcache_statistics']];
+        $status['script_cache'] = [
+            'enabled' => true, 'full' => (int) $stock['cache_full'], 'hits' => $counts['hits'],
+            'misses' => $counts['misses'], 'scripts' => $counts['num_cached_scripts'],
+            'keys' => $counts['num_cached_keys'], 'max_keys' => $counts['max_cached_keys'],
+            'resets' => $counts['manual_restarts'], 'renewals_for_memory' => $counts['oom_restarts'],
+            'renewals_for_keys' => $counts['hash_restarts'], 'used_bytes' => $memory['used_memory'],
+            'free_bytes' => $memory['free_memory'], 'wasted_bytes' => $memory['wasted_memory'],
+            'total_bytes' => $memory['used_memory'] + $memory['free_memory'] + $memory['wasted_memory'],
+        ] + $status['script_cache'];
+        return $status;
+    }
+}
+
+namespace Hearth\Checks;
+
+/** A failed check. Only its detail may hold a path or a user's text, so the rest can be shown to anybody. */
+final class Finding
+{
+    /**
+     * @param string $id the kind of problem. Scripts rely on it, so it never changes
+     * @param string $problem a sentence that says what is wrong
+     * @param string $fix a sentence that says what to do
+     * @param list<string> $culprits the ini lines to look at, likeliest first: a setting's name, or `extension=NAME`
+     * @param string $setting the line of php.ini that cures it, if there is one
+     * @param string $detail the extension's own words
+     */
+    public function __construct(
+        public readonly string $id,
+        public readonly string $problem,
+        public readonly string $fix,
+        public readonly array $culprits = [],
+        public readonly string $setting = '',
+        public readonly string $detail = '',
+    ) {
+    }
+
+    /** A problem that is cured by giving one setting a value. */
+    public static function curedBy(string $name, string|int $value, string $id, string $problem): self
+    {
+        return new self($id, $problem, "Set $name=$value", [$name], "$name=$value");
+    }
+
+    /** @return list<self> what every check finds */
+    public static function all(Facts $facts): array
+    {
+        $findings = [];
+        foreach (get_declared_classes() as $class) {
+            if (is_subclass_of($class, Check::class)) {
+                array_push($findings, ...(new $class())->run($facts));
+            }
+        }
+        return $findings;
+    }
+}
+
+namespace Hearth\Checks;
+
+/** Twice a number of bytes, in whole megabytes. */
+function doubled(int $bytes): int
+{
+    return 2 * (int) ceil($bytes / 2 ** 20);
+}
+
+namespace Hearth\Checks;
+
+/** Hearth is loaded, and no other cache does its work. */
+final class Extensions implements Check
+{
+    public function run(Facts $facts): iterable
+    {
+        if (!$facts->has('hearth')) {
+            yield $facts->has('apcu')
+                ? new Finding(
+                    'apcu-loaded',
+                    'APCu is loaded, and Hearth is not.',
+                    'Run `phpdismod apcu; phpenmod hearth`, or replace extension=apcu by extension=hearth',
+                    ['extension=apcu'],
+                )
+                : new Finding(
+                    'not-loaded',
+                    'Hearth is not loaded.',
+                    'Run `phpenmod hearth`, or add extension=hearth',
+                    ['extension=hearth'],
+                    'extension=hearth',
+                );
+        } elseif ($facts->status === []) {
+            $fix = 'Take it out of disable_functions';
+            yield new Finding('status-disabled', 'The checks need hearth_status().', $fix, ['disable_functions']);
+        } elseif ($facts->opcacheIsOn() && !self::isOpcacheChosen($facts)) {
+            yield new Finding(
+                'opcache-has-scripts',
+                'The stock OPcache is caching the scripts.',
+                'Set hearth.script_cache=on',
+                ['hearth.script_cache', 'extension=opcache'],
+                'hearth.script_cache=on',
+            );
+        }
+    }
+
+    /** With hearth.script_cache=off it is a choice, and the way to have a JIT. */
+    private static function isOpcacheChosen(Facts $facts): bool
+    {
+        return in_array(strtolower($facts->settings['hearth.script_cache'] ?? 'auto'), ['off', '0', ''], true);
+    }
+}
+
+namespace Hearth\Checks;
+
+/** The script cache has room for its code, names and strings. */
+final class ScriptCacheRoom implements Check
+{
+    public function run(Facts $facts): iterable
+    {
+        if ($facts->scripts('keys') > 0.9 * $facts->scripts('max_keys')) {
+            $files = min(2 * $facts->scripts('max_keys'), 1_000_000);
+            $problem = 'The script cache is running out of keys.';
+            yield Finding::curedBy('opcache.max_accelerated_files', $files, 'few-script-keys', $problem);
+        } elseif ($facts->scripts('full') !== 0) {
+            $size = doubled($facts->scripts('total_bytes'));
+            $problem = 'The scripts in use do not fit, so some run uncached.';
+            yield Finding::curedBy('opcache.memory_consumption', $size, 'script-cache-small', $problem);
+        }
+        $strings = $facts->scripts('max_string_bytes');
+        if ($strings > 0 && $facts->scripts('string_bytes') > 0.95 * $strings) {
+            $problem = 'Scripts have run out of room to share strings.';
+            yield Finding::curedBy('opcache.interned_strings_buffer', doubled($strings), 'few-strings', $problem);
+        }
+    }
+}
+
+namespace Hearth\Checks;
+
+/** A server has both caches on, and no debugging aid. A command does well without either cache. */
+final class Switches implements Check
+{
+    public function run(Facts $facts): iterable
+    {
+        if ($facts->status === [] || $facts->isCommand) {
+            return;
+        }
+        if ($facts->user('enabled') === 0) {
+            yield Finding::curedBy('apc.enabled', 1, 'user-cache-off', 'The user cache is off.');
+        }
+        if ($facts->scripts('enabled') === 0 && !$facts->opcacheIsOn()) {
+            [$name, $value] = $facts->has('Zend OPcache') ? ['opcache.enable', 1] : ['hearth.script_cache', 'on'];
+            yield Finding::curedBy($name, $value, 'script-cache-off', 'Scripts are compiled at every request.');
+        }
+        if ($facts->isOn('opcache.protect_memory')) {
+            $problem = 'A debugging aid is slowing down every compile.';
+            yield Finding::curedBy('opcache.protect_memory', 0, 'debugging-aid', $problem);
+        }
+    }
+}
+
+namespace Hearth\Checks;
+
+/** The user cache has room for its values and its workers. */
+final class UserCacheRoom implements Check
+{
+    public function run(Facts $facts): iterable
+    {
+        $problems = array_filter([
+            'Entries are being evicted while more than one fetch in ten misses.' => $facts->user('evicted_cold') > 1000
+                && $facts->user('misses') > 0.1 * ($facts->user('hits') + $facts->user('misses')),
+            'Values have been refused for want of room.' => $facts->user('refused_stores') > 0,
+            'Keys that cannot be evicted fill half the cache.'
+                => $facts->user('kept_bytes') > $facts->user('total_bytes') / 2,
+        ]);
+        if ($problems !== []) {
+            $size = intdiv($facts->user('total_bytes'), max(1, (int) ($facts->settings['apc.shm_segments'] ?? 1)));
+            $problem = implode(' ', array_keys($problems));
+            yield Finding::curedBy('apc.shm_size', doubled($size) . 'M', 'user-cache-small', $problem);
+        }
+        $slots = (int) ($facts->settings['hearth.max_workers'] ?? 0);
+        if ($slots > 0 && $facts->user('workers') > 0.9 * $slots) {
+            yield Finding::curedBy('hearth.max_workers', 2 * $slots, 'few-workers', 'Worker slots are running out.');
+        }
+        if ($facts->user('overdue_entries') > 0) {
+            $problem = 'A request has held deleted values for longer than apc.gc_ttl.';
+            yield Finding::curedBy('request_terminate_timeout', 300, 'stuck-request', $problem);
+        }
+    }
+}
+
+namespace Hearth\Checks;
+
+/** The extension has had nothing to say about the settings. It alone knows which of them take effect. */
+final class Warnings implements Check
+{
+    /** The warnings that deserve a name and a headline, by a pattern for their text: the id, problem and fix. */
+    private const KINDS = [
+        '/^APCu is enabled too/' => [
+            'apcu-loaded', 'APCu is still enabled.', 'Run `phpdismod apcu`, or remove extension=apcu',
+        ],
+        '/^it is enabled twice/' => ['loaded-twice', 'Hearth is enabled twice.', 'Remove one extension=hearth'],
+        '/^hearth\.segment ".*" cannot be used/' => [
+            'segment-refused', 'The named segment was refused, so this cache is private.',
+            'Remove the cause that the warning gives, or name another file in hearth.segment',
+        ],
+        '/^[^"]*\bJIT\b/' => [
+            'jit', 'A JIT was asked for, and Hearth has none.',
+            'Remove the opcache.jit settings, or load OPcache and set hearth.script_cache=off',
+        ],
+        '/^[^"]*\bopcache\.preload\b/' => [
+            'preload', 'Preloading did not go as asked.', 'Remove the cause that the warning gives',
+        ],
+    ];
+
+    public function run(Facts $facts): iterable
+    {
+        return array_map(self::explain(...), $facts->warnings);
+    }
+
+    public static function explain(string $warning): Finding
+    {
+        // What stands in quotes is the user's.
+        $words = (string) preg_replace('/"(?:[^"\\\\]|\\\\.)*"/', '', $warning);
+        preg_match_all('/\b(?:hearth|apc|opcache)\.\w+(?:\.\w+)*|\bextension=\w+/i', $words, $names);
+        $culprits = array_values(array_unique($names[0]));
+        foreach (self::KINDS as $pattern => [$id, $problem, $fix]) {
+            if (preg_match($pattern, $warning)) {
+                return new Finding($id, $problem, $fix, $culprits, detail: $warning);
+            }
+        }
+        $subject = $culprits[0] ?? 'its set-up';
+        [$id, $problem] = preg_match('/has no effect|^there is no setting/', $words)
+            ? ['no-effect', "$subject has no effect."]
+            : ['warning', "Hearth has warned about $subject."];
+        return new Finding($id, $problem, 'Correct the line, or remove it', $culprits, detail: $warning);
+    }
+}
+
 namespace Hearth\Status;
+
+use Hearth\Checks\Facts;
+use Hearth\Checks\Finding;
 
 const PAGE_SIZE = 50;
 const LONGEST_VALUE = 65536;
@@ -164,79 +500,11 @@ function url(array $changes): string
  */
 function figures(): array
 {
-    $figures = hearth_status();
-    $isStock = $figures['script_cache']['state'] === 'left to OPcache';
-    $stock = $isStock && function_exists('opcache_get_status') ? @opcache_get_status(false) : false;
-    if (isset($stock['memory_usage'])) {
-        [$memory, $counts] = [$stock['memory_usage'], $stock['opcache_statistics']];
-        $figures['script_cache'] = [
-            'enabled' => true, 'full' => (int) $stock['cache_full'], 'hits' => $counts['hits'],
-            'misses' => $counts['misses'], 'scripts' => $counts['num_cached_scripts'],
-            'keys' => $counts['num_cached_keys'], 'max_keys' => $counts['max_cached_keys'],
-            'resets' => $counts['manual_restarts'], 'renewals_for_memory' => $counts['oom_restarts'],
-            'renewals_for_keys' => $counts['hash_restarts'], 'used_bytes' => $memory['used_memory'],
-            'free_bytes' => $memory['free_memory'], 'wasted_bytes' => $memory['wasted_memory'],
-            'total_bytes' => $memory['used_memory'] + $memory['free_memory'] + $memory['wasted_memory'],
-        ] + $figures['script_cache'];
-    }
-    return $figures + ['checks' => checks($figures['user_cache'], $figures['script_cache'])];
-}
-
-/**
- * @param array<string, mixed> $user
- * @param array<string, mixed> $code
- * @return list<array{problem: string, setting: string}>
- */
-function checks(array $user, array $code): array
-{
-    $user += array_fill_keys([...COUNTERS, 'total_bytes', 'kept_bytes', 'overdue_entries', 'workers'], 0);
-    $code += array_fill_keys([...COUNTERS, 'total_bytes', 'full', 'keys', 'max_keys', 'string_bytes'], 0);
-    $doubled = static fn (int $size): int => 2 * (int) ceil($size / 2 ** 20);
-    $larger = 'apc.shm_size=' . $doubled(intdiv($user['total_bytes'], (int) ini_get('apc.shm_segments'))) . 'M';
-    [$slots, $strings] = [(int) ini_get('hearth.max_workers'), $code['max_string_bytes'] ?? 0];
-    $lacksKeys = $code['keys'] > 0.9 * $code['max_keys'];
-    $checks = [
-        [!$user['enabled'], 'The user cache is off.', 'apc.enabled=1'],
-        [
-            $user['enabled'] && !$user['shared'] && get_cfg_var('hearth.segment'),
-            'The named segment was refused, so this cache is private. The log from start-up says why.',
-            'hearth.segment=(a file that PHP can use)',
-        ],
-        [
-            $user['evicted_cold'] > 1000 && $user['misses'] > 0.1 * ($user['hits'] + $user['misses']),
-            'Entries are being evicted while more than one fetch in ten misses.', $larger,
-        ],
-        [$user['refused_stores'] > 0, 'Values have been refused for want of room.', $larger],
-        [$user['kept_bytes'] > $user['total_bytes'] / 2, 'Keys that cannot be evicted fill half the cache.', $larger],
-        [$user['workers'] > 0.9 * $slots, 'Worker slots are running out.', 'hearth.max_workers=' . 2 * $slots],
-        [
-            $user['overdue_entries'] > 0, 'A request has held deleted values for longer than apc.gc_ttl.',
-            'request_terminate_timeout=300',
-        ],
-        [
-            !$code['enabled'], 'Scripts are compiled at every request.',
-            extension_loaded('Zend OPcache') ? 'opcache.enable=1' : 'hearth.script_cache=on',
-        ],
-        [$code['state'] === 'left to OPcache', 'The stock OPcache is caching the scripts.', 'hearth.script_cache=on'],
-        [
-            $code['full'] && !$lacksKeys, 'The scripts in use do not fit, so some run uncached.',
-            'opcache.memory_consumption=' . $doubled($code['total_bytes']),
-        ],
-        [
-            $lacksKeys, 'The script cache is running out of keys.',
-            'opcache.max_accelerated_files=' . min(2 * $code['max_keys'], 1_000_000),
-        ],
-        [
-            $strings > 0 && $code['string_bytes'] > 0.95 * $strings, 'Scripts have run out of room to share strings.',
-            'opcache.interned_strings_buffer=' . $doubled($strings),
-        ],
-        [
-            filter_var(ini_get('opcache.protect_memory'), FILTER_VALIDATE_BOOL),
-            'A debugging aid is slowing down every compile.', 'opcache.protect_memory=0',
-        ],
+    $facts = Facts::gather();
+    $public = static fn (Finding $finding): array => [
+        'id' => $finding->id, 'problem' => $finding->problem, 'fix' => $finding->fix, 'setting' => $finding->setting,
     ];
-    $failed = array_values(array_filter($checks, static fn (array $check): bool => $check[0]));
-    return array_map(static fn (array $check): array => ['problem' => $check[1], 'setting' => $check[2]], $failed);
+    return $facts->status + ['checks' => array_map($public, Finding::all($facts))];
 }
 
 /** @param array<string, mixed> $figures */
@@ -375,7 +643,7 @@ function overview(): Html
 {
     $figures = figures();
     $advice = static fn (array $check): Html
-        => Html::tag('li', [], "$check[problem] Set ", Html::tag('code', [], $check['setting']));
+        => Html::tag('li', [], "$check[problem] $check[fix]");
     return Html::of([
         $figures['checks']
             ? Html::tag('ul', ['class' => 'health warn'], array_map($advice, $figures['checks']))

@@ -1,0 +1,106 @@
+<?php
+
+declare(strict_types=1);
+
+namespace Hearth\Checks;
+
+/**
+ * What the checks know of one PHP. It is plain data, so `hearth doctor` can have another process gather it.
+ *
+ * Gathering must work without Hearth, and with whatever disable_functions and opcache.restrict_api leave.
+ */
+final class Facts
+{
+    /**
+     * @param list<string> $extensions those of hearth, apcu and Zend OPcache that PHP has loaded
+     * @param array<string, string> $settings what is in force for hearth.*, apc.* and opcache.*
+     * @param array<string, mixed> $status hearth_status(), or nothing. With OPcache's figures if it has the scripts
+     * @param list<string> $warnings hearth_warnings(), which may hold paths
+     */
+    public function __construct(
+        public readonly bool $isCommand,
+        public readonly array $extensions,
+        public readonly array $settings,
+        public readonly array $status,
+        public readonly array $warnings,
+    ) {
+    }
+
+    /** Of this process, or as if it were a server. */
+    public static function gather(bool $isCommand = false): self
+    {
+        $settings = [];
+        foreach ((function_exists('ini_get_all') ? ini_get_all(null, false) : []) ?: [] as $name => $value) {
+            if (preg_match('/^(hearth|apc|opcache)\./', (string) $name)) {
+                $settings[(string) $name] = is_string($value) ? $value : '';
+            }
+        }
+        return new self(
+            $isCommand,
+            array_values(array_filter(['hearth', 'apcu', 'Zend OPcache'], extension_loaded(...))),
+            $settings,
+            function_exists('hearth_status') ? self::status() : [],
+            function_exists('hearth_warnings') ? hearth_warnings() : [],
+        );
+    }
+
+    public function has(string $extension): bool
+    {
+        return in_array($extension, $this->extensions, true);
+    }
+
+    public function isOn(string $setting): bool
+    {
+        return in_array(strtolower($this->settings[$setting] ?? ''), ['1', 'on', 'yes', 'true'], true);
+    }
+
+    /** A figure of the user cache. 0 if it is off or hidden. */
+    public function user(string $figure): int
+    {
+        return (int) ($this->status['user_cache'][$figure] ?? 0);
+    }
+
+    /** The same, of the script cache. */
+    public function scripts(string $figure): int
+    {
+        return (int) ($this->status['script_cache'][$figure] ?? 0);
+    }
+
+    public function leavesScriptsToOpcache(): bool
+    {
+        return ($this->status['script_cache']['state'] ?? '') === 'left to OPcache';
+    }
+
+    /** Whether the stock OPcache caches scripts, even if its figures are hidden. */
+    public function opcacheIsOn(): bool
+    {
+        $isStock = $this->has('Zend OPcache') && (!$this->has('hearth') || $this->leavesScriptsToOpcache());
+        $isSwitchedOn = $this->isOn('opcache.enable') && (!$this->isCommand || $this->isOn('opcache.enable_cli'));
+        return $isStock && ($isSwitchedOn || $this->scripts('enabled') !== 0);
+    }
+
+    /** @return array<string, mixed> */
+    private static function status(): array
+    {
+        $status = hearth_status();
+        if ($status['script_cache']['state'] !== 'left to OPcache' || !function_exists('opcache_get_status')) {
+            return $status;
+        }
+        /** @var array<string, array<string, int>>|false $stock */
+        $stock = @opcache_get_status(false);
+        if ($stock === false || !isset($stock['memory_usage'])) {
+            return $status;
+        }
+        [$memory, $counts] = [$stock['memory_usage'], $stock['opcache_statistics']];
+        $status['script_cache'] = [
+            'enabled' => true, 'full' => (int) $stock['cache_full'], 'hits' => $counts['hits'],
+            'misses' => $counts['misses'], 'scripts' => $counts['num_cached_scripts'],
+            'keys' => $counts['num_cached_keys'], 'max_keys' => $counts['max_cached_keys'],
+            'resets' => $counts['manual_restarts'], 'renewals_for_memory' => $counts['oom_restarts'],
+            'renewals_for_keys' => $counts['hash_restarts'], 'used_bytes' => $memory['used_memory'],
+            'free_bytes' => $memory['free_memory'], 'wasted_bytes' => $memory['wasted_memory'],
+            'total_bytes' => $memory['used_memory'] + $memory['free_memory'] + $memory['wasted_memory'],
+        ] + $status['script_cache'];
+        return $status;
+    }
+}
