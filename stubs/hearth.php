@@ -17,6 +17,15 @@ function hearth_status(): array
 {
 }
 
+/**
+ * What Hearth has had to say about the settings that this request runs on. The lines may hold paths.
+ *
+ * @return list<string>
+ */
+function hearth_warnings(): array
+{
+}
+
 /** Restarts a key's TTL from now, atomically. 0 removes the TTL. It returns false if there is no such key. */
 function hearth_touch(string $key, int $ttl): bool
 {

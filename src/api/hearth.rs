@@ -8,7 +8,7 @@ use crate::user_cache::{self, List, Search, Walk, with_worker};
 use crate::warm;
 use crate::zend::module::{Definition, InfoTable, Module};
 use crate::zend::signature::Function;
-use crate::zend::{ArrayBuilder, Call, Outcome, Zval, ini};
+use crate::zend::{ArrayBuilder, Call, Outcome, Zval, bailout, complaints, ini};
 use hearth_core::cache::Cache;
 use hearth_core::clock::unix_now;
 use hearth_core::code::{Cause, Count};
@@ -16,6 +16,7 @@ use std::ffi::CStr;
 
 const FUNCTIONS: &[Function] = &[
     ("hearth_status(): array", handler!(|_| Ok(status()))),
+    ("hearth_warnings(): array", handler!(|_| Ok(warnings()))),
     ("hearth_touch(string $key, int $ttl): bool", handler!(touch)),
     ("hearth_dump(string $path): int|false", handler!(snapshot::dump)),
     ("hearth_load(string $path): int|false", handler!(snapshot::load)),
@@ -55,6 +56,10 @@ impl Definition for Hearth {
 fn touch(call: &Call) -> Outcome {
     let (key, ttl) = (call.string(0)?, call.int(1, 0)?);
     Ok((with_worker(|worker, now| worker.touch(key.bytes(), ttl, now)) == Some(true)).into())
+}
+
+fn warnings() -> Zval {
+    bailout::holding(complaints::all(), |lines| ArrayBuilder::list(lines.iter().map(String::as_str))).into()
 }
 
 fn status() -> Zval {

@@ -47,6 +47,7 @@ fn correct(show: fn(&CStr, &[u8]), except: Option<&Setting>) {
 impl Setting {
     /// For the start of a request that has to do without what this switch stands for. `line` is logged once.
     pub fn show_off_for_request(&self, line: String) {
+        notes::concern_request();
         notes::add(line);
         notes::flush();
         ini::show_for_request(self.name, b"0");
@@ -173,6 +174,11 @@ impl Entry for Setting {
 
     fn update(&self, value: Option<&ZStr>, stage: Stage) -> bool {
         let text = value.map_or(&b""[..], ZStr::bytes);
+        match stage {
+            Stage::Startup | Stage::Pool => {}
+            Stage::End => notes::end_request(),
+            _ => notes::concern_request(),
+        }
         let changed = match stage {
             Stage::Startup => return self.start_with(text),
             Stage::Restore if matches!(self.kind, Kind::OffSwitch) && !self.is_on() => {

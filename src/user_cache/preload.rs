@@ -22,8 +22,8 @@ pub fn load(directory: &[u8]) {
     for file in files.iter().filter(|file| file.extension().is_some_and(|extension| extension == "data")) {
         if !load_file(file) {
             // To the log only: APCu skips such a file, and pages must not change.
-            error::log(format_args!(
-                "Hearth: apc.preload_path: skipped {file:?}, which cannot be read, unserialized or stored"
+            error::log_at_startup(format_args!(
+                "apc.preload_path: skipped {file:?}, which cannot be read, unserialized or stored"
             ));
         }
     }

@@ -77,8 +77,8 @@ fn attach(config: &Config) -> Option<Cache> {
 }
 
 fn explain_misfit(setting: &Setting, asked: &str) {
-    error::log(format_args!(
-        "Hearth: {}={asked} has no effect: hearth.segment keeps {} until it can be rebuilt, with no process attached",
+    error::log_at_startup(format_args!(
+        "{}={asked} has no effect: hearth.segment keeps {} until it can be rebuilt, with no process attached",
         setting.name(),
         setting.spelled()
     ));

@@ -1,6 +1,6 @@
 //! Raising PHP's warnings and errors. A message is always passed as text, never as a format.
 
-use super::{OwnedStr, Thrown, sys};
+use super::{OwnedStr, Thrown, complaints, sys};
 use std::{ffi::c_char, fmt::Display, ptr};
 
 /// Formats into the request's heap, since the handler that gets the message may bail out.
@@ -35,9 +35,18 @@ pub fn notice(message: impl Display) {
     report(sys::E_NOTICE, message);
 }
 
+/// It also fails a health check, which takes the first setting that it names for the culprit.
 #[cold]
 pub fn warn_at_startup(message: impl Display) {
+    complaints::keep(&message.to_string());
     report(sys::E_CORE_WARNING, format_args!("Hearth: {message}"));
+}
+
+/// The same, for the log alone.
+#[cold]
+pub fn log_at_startup(message: impl Display) {
+    complaints::keep(&message.to_string());
+    log(format_args!("Hearth: {message}"));
 }
 
 /// Ends the request.

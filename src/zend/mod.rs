@@ -10,6 +10,7 @@ pub mod array;
 pub mod bailout;
 pub mod call;
 pub mod class;
+pub mod complaints;
 pub mod contents;
 pub mod date;
 pub mod error;
