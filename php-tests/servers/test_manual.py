@@ -21,6 +21,11 @@ def registered():
     return {name: (entry["global_value"] or "", bool(entry["access"] & 1)) for name, entry in ours.items()}
 
 
+def anchors(page):
+    headings = re.findall(r"^#+ (.*)", page.read_text(), re.M)
+    return [re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings]
+
+
 def test_the_manual_gives_every_setting_with_its_default():
     rows = re.findall(r"^\| `(\S+)` \| (?:`(.*?)` )?\| (php.ini|pool|anywhere) \| (?!From PHP)", MANUAL, re.M)
     assert {name: (default, place == "anywhere") for name, default, place in rows} == registered()
@@ -47,5 +52,6 @@ def test_the_readme_lists_every_page_and_no_link_dangles():
     pages = list(ROOT.glob("docs/*.md"))
     assert [page.name for page in pages if f"(docs/{page.name})" not in (ROOT / "README.md").read_text()] == []
     for page in [ROOT / "README.md", *pages]:
-        for target in re.findall(r"\]\(([\w./-]+)[#)]", page.read_text()):
-            assert (page.parent / target).exists(), f"{page.name} links to {target}"
+        for target, anchor in re.findall(r"\]\(([\w./-]*)(?:#([\w-]+))?\)", page.read_text()):
+            linked = page.parent / target if target else page
+            assert linked.exists() and (not anchor or anchor in anchors(linked)), f"{page.name}: {target}#{anchor}"
