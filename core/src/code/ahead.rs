@@ -19,16 +19,6 @@ pub fn lines_of<T: ?Sized>(value: &T) -> impl Iterator<Item = usize> + use<T> {
     (start / LINE..(start + size_of_val(value)).div_ceil(LINE)).map(|line| line * LINE)
 }
 
-/// Starts loading a cache line. Any address is harmless.
-#[inline(always)]
-pub fn prefetch(_address: usize) {
-    #[cfg(target_arch = "x86_64")]
-    // SAFETY: a prefetch never faults, and every x86-64 processor has it.
-    unsafe {
-        std::arch::x86_64::_mm_prefetch::<{ std::arch::x86_64::_MM_HINT_T0 }>(ptr::without_provenance(_address))
-    };
-}
-
 impl Generation<'_> {
     #[inline]
     fn line_at(self, address: usize) -> Option<u32> {

@@ -23,7 +23,8 @@ mod waste;
 mod watch;
 mod writer;
 
-pub use ahead::{lines_of, prefetch};
+pub use crate::os::prefetch::prefetch;
+pub use ahead::lines_of;
 pub use catalog::Found;
 pub use generation::Generation;
 pub use layout::{Config, Description, Full, Key, Script};

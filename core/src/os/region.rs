@@ -193,12 +193,7 @@ impl Region {
     /// Starts loading a cache line. Any offset is harmless.
     #[inline(always)]
     pub fn prefetch(&self, offset: usize) {
-        let _address = self.base().wrapping_add(offset);
-        #[cfg(target_arch = "x86_64")]
-        // SAFETY: a prefetch never faults, and every x86-64 processor has it.
-        unsafe {
-            std::arch::x86_64::_mm_prefetch::<{ std::arch::x86_64::_MM_HINT_T0 }>(_address.cast())
-        };
+        super::prefetch::prefetch(self.base().addr().wrapping_add(offset));
     }
 
     #[inline(always)]
