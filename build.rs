@@ -47,11 +47,19 @@ fn php_config(option: &str) -> String {
     String::from_utf8_lossy(&output.stdout).trim().to_owned()
 }
 
+fn is_thread_safe() -> bool {
+    let path = format!("{}/main/php_config.h", php_config("--include-dir"));
+    let header = std::fs::read_to_string(&path).unwrap_or_else(|error| panic!("cannot read {path}: {error}"));
+    header.lines().any(|line| line == "#define ZTS 1")
+}
+
 fn declare_capabilities() {
     let version = php_config("--vernum").parse::<u32>().expect("php-config gives a version number") / 100;
     assert!(version >= OLDEST, "Hearth needs PHP 8.1 or later");
     let flags = CAPABILITIES.iter().map(|&(name, since)| (name, version >= since));
-    for (name, is_set) in flags.chain([("tested_script_layout", TESTED_SCRIPT_LAYOUTS.contains(&version))]) {
+    let others =
+        [("tested_script_layout", TESTED_SCRIPT_LAYOUTS.contains(&version)), ("thread_safe", is_thread_safe())];
+    for (name, is_set) in flags.chain(others) {
         println!("cargo::rustc-check-cfg=cfg({name})");
         if is_set {
             println!("cargo::rustc-cfg={name}");
@@ -84,6 +92,8 @@ fn main() {
         .clang_args(flags())
         .allowlist_file(format!("({}/.*|{SHIM}.h)", php_config("--include-dir")))
         .blocklist_item("SAPI_HEADER_ADD")
+        // A thread-safe PHP has none of these. See src/zend/sys/globals.rs.
+        .blocklist_var(".*_globals")
         .prepend_enum_name(false)
         .layout_tests(false)
         .derive_debug(false)

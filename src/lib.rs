@@ -21,7 +21,7 @@ use ext_php_rs::prelude::*;
 use ext_php_rs::zend::ModuleEntry;
 use script_cache::Role;
 use zend::module::{self, Definition, Module, Steps};
-use zend::{error, fork, ini, namesake, request, serialize};
+use zend::{error, fork, ini, namesake, request, serialize, threads};
 
 const SUCCESS: i32 = 0;
 
@@ -53,6 +53,7 @@ unsafe extern "C" fn start_module(_: i32, number: i32) -> i32 {
         );
         return SUCCESS;
     }
+    threads::follow();
     // SAFETY: this is the module's start-up function.
     let module = unsafe { Module::new(number) };
     ini::register(module, settings::OF_APCU.iter().chain(settings::OF_APC_SCRIPTS).copied());
@@ -102,10 +103,14 @@ fn ready() {
     user_cache::finish_starting();
     settings::finish(user_cache::is_enabled(), script_cache::space().is_some());
     module::after_shutdown(|| {
-        // SAFETY: both were leaked boxes, and the engine, which was their last user, is gone.
-        unsafe {
-            user_cache::stop().inspect(|&cache| drop(Box::from_raw(std::ptr::from_ref(cache).cast_mut())));
-            script_cache::stop().inspect(|&space| drop(Box::from_raw(std::ptr::from_ref(space).cast_mut())));
+        let (cache, space) = (user_cache::stop(), script_cache::stop());
+        // Another thread that has yet to end will want to give its seats back.
+        if threads::is_alone() {
+            // SAFETY: both were leaked boxes, and the engine, which was their last user, is gone.
+            unsafe {
+                cache.inspect(|&cache| drop(Box::from_raw(std::ptr::from_ref(cache).cast_mut())));
+                space.inspect(|&space| drop(Box::from_raw(std::ptr::from_ref(space).cast_mut())));
+            }
         }
     });
 }

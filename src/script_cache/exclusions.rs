@@ -9,7 +9,7 @@ use std::ffi::CString;
 use std::os::unix::ffi::OsStrExt;
 
 /// The entries of the blacklist files as absolute paths, and as patterns.
-static BLACKLIST: Local<Option<(Vec<String>, RegexSet)>> = Local::new(None);
+static BLACKLIST: Local<Option<(Vec<String>, RegexSet)>> = Local::inherited(None, Option::clone);
 
 pub fn blacklist() -> Vec<String> {
     BLACKLIST.with(|list| list.as_ref().map(|(entries, _)| entries.clone())).flatten().unwrap_or_default()

@@ -1,7 +1,7 @@
 //! Telling whether a file is still the one that was compiled.
 
-use crate::zend::ZStr;
 use crate::zend::script::{Source, environment};
+use crate::zend::{ZStr, directory};
 use hearth_core::code::{Description, Script};
 use std::ffi::{CString, OsStr};
 use std::hash::Hash;
@@ -94,7 +94,7 @@ pub fn is_unchanged(script: &Script, path: &ZStr) -> bool {
 
 /// The real path now, whatever PHP's realpath cache remembers.
 pub fn real_path(name: &[u8]) -> Option<Vec<u8>> {
-    std::fs::canonicalize(OsStr::from_bytes(name)).ok().map(|path| path.into_os_string().into_vec())
+    std::fs::canonicalize(directory::absolute(name)).ok().map(|path| path.into_os_string().into_vec())
 }
 
 /// Whether Phar might take this for an archive: it has a stub's last words, or is gzip, bzip2, zip or tar.

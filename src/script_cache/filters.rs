@@ -3,9 +3,10 @@
 use crate::settings::{CACHE_BY_DEFAULT, FILTERS};
 use crate::zend::posix_regex::PosixRegex;
 use crate::zend::{Local, ZStr, error};
+use std::sync::Arc;
 
 /// Each pattern, and whether it admits a file. Those that do come first, because they win.
-static PATTERNS: Local<Vec<(bool, PosixRegex)>> = Local::new(Vec::new());
+static PATTERNS: Local<Vec<(bool, Arc<PosixRegex>)>> = Local::inherited(Vec::new(), Vec::clone);
 
 pub fn load() {
     let text = FILTERS.text();
@@ -24,7 +25,7 @@ fn split(list: &[u8]) -> Vec<&[u8]> {
     list.split(is_separator).map(<[u8]>::trim_ascii).filter(|filter| !filter.is_empty()).collect()
 }
 
-fn compile(filter: &[u8]) -> Option<(bool, PosixRegex)> {
+fn compile(filter: &[u8]) -> Option<(bool, Arc<PosixRegex>)> {
     let warn = |cause| {
         error::warn_at_startup(format_args!(
             "apc.filters has the bad pattern \"{}\": {cause}. Using the others",
@@ -32,7 +33,7 @@ fn compile(filter: &[u8]) -> Option<(bool, PosixRegex)> {
         ));
     };
     let pattern = if let [b'+' | b'-', pattern @ ..] = filter { pattern } else { filter };
-    Some((filter.starts_with(b"+"), PosixRegex::new(pattern).map_err(warn).ok()?))
+    Some((filter.starts_with(b"+"), PosixRegex::new(pattern).map_err(warn).ok()?.into()))
 }
 
 #[inline]

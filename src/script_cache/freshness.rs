@@ -16,7 +16,8 @@ const TRUST_SECONDS: u32 = 10;
 /// The epoch of a key that cannot be watched.
 const UNWATCHABLE: u64 = u64::MAX;
 
-static WATCHER: Local<Option<Watcher>> = Local::new(None);
+static WATCHER: Local<Option<Watcher>> =
+    Local::inherited(None, |first| first.as_ref().map(Watcher::for_another_thread));
 static HAS_COMPLAINED: LocalCell<bool> = LocalCell::new(false);
 
 /// For start-up, so that every worker can share the queue.

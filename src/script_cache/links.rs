@@ -191,7 +191,8 @@ fn candidates(name: &[u8]) -> Option<Vec<Vec<u8>>> {
 
 /// Lends where an include of `name` leads. `None` leaves the name to the engine.
 pub fn with_destination<T>(name: &[u8], body: impl FnOnce(&Destination) -> T) -> Option<T> {
-    let destination = with_links(|links| Some(links.search(&candidates(name)?)))??;
+    let candidates = candidates(name)?;
+    let destination = with_links(move |links| links.search(&candidates))?;
     Some(bailout::holding(destination, |destination| body(destination)))
 }
 

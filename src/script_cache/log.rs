@@ -1,9 +1,9 @@
 //! The script cache's log: `opcache.error_log`, or standard error.
 
 use crate::settings::{ERROR_LOG, LOG_VERBOSITY_LEVEL};
-use crate::zend::date;
+use crate::zend::{date, directory};
 use hearth_core::clock::unix_now;
-use std::{ffi::OsStr, fmt::Display, fs::File, io::Write, os::unix::ffi::OsStrExt};
+use std::{fmt::Display, fs::File, io::Write};
 
 /// The values of `opcache.log_verbosity_level`.
 #[derive(Clone, Copy, Debug)]
@@ -21,7 +21,7 @@ pub fn write(level: Level, message: impl Display) {
     }
     let line = format!("{} ({}): {level:?} Hearth: {message}\n", date::asctime(unix_now()), std::process::id());
     let path = Some(ERROR_LOG.text()).filter(|path| !path.is_empty() && path != b"stderr");
-    let file = path.and_then(|path| File::options().append(true).create(true).open(OsStr::from_bytes(&path)).ok());
+    let file = path.and_then(|path| File::options().append(true).create(true).open(directory::absolute(&path)).ok());
     if file.is_none_or(|mut file| file.write_all(line.as_bytes()).is_err()) {
         _ = std::io::stderr().write_all(line.as_bytes());
     }

@@ -4,7 +4,7 @@ use super::links::{self, Destination};
 use crate::handler;
 use crate::zend::call::Handler;
 use crate::zend::script::{FileHandle, environment, original};
-use crate::zend::{Call, Local, LocalCell, Outcome, OwnedStr, ZStr, Zval, module};
+use crate::zend::{Call, Local, LocalCell, Outcome, OwnedStr, ZStr, Zval, directory, module};
 
 /// The folder of the entry script as the server named it, until the request's first file has been compiled.
 static HOME: Local<Vec<u8>> = Local::new(Vec::new());
@@ -75,7 +75,7 @@ pub fn forget_home() {
 
 fn enter(to: &Destination) {
     if let Some(folder) = to.file().filter(|_| !to.route.is_empty()) {
-        _ = std::env::set_current_dir(links::as_path(folder));
+        directory::enter(folder);
     }
 }
 
@@ -96,7 +96,7 @@ pub fn wrap_file_functions(is_active: fn() -> bool) {
         let name = call.value(0).as_str().filter(|_| IS_ACTIVE.get()());
         let absolute = name.and_then(|name| match name.bytes() {
             [b'/', ..] => Some(name.share()),
-            relative => environment::with_search_path(|[directory, ..]| OwnedStr::concat(&[directory, b"/", relative])),
+            relative => directory::with_current(|directory| OwnedStr::concat(&[directory, b"/", relative])),
         });
         let result = forward(call, 3);
         if let Some(absolute) = absolute {

@@ -1,4 +1,4 @@
-//! This process's hold on the script space: its seat, its request's generation, and whose scripts it may run.
+//! This worker's hold on the script space: its seat, its request's generation, and whose scripts it may run.
 
 use super::file::digest;
 use super::log::{self, Level};
@@ -35,18 +35,16 @@ struct Process {
 
 static SPACE: LocalCell<Option<&'static CodeSpace>> = LocalCell::new(None);
 static REQUEST: LocalCell<Option<Request>> = LocalCell::new(None);
-static PROCESS: Local<Option<Process>> = Local::new(None);
+static PROCESS: Local<Option<Process>> = Local::inherited(None, |first| Some(Process::new(first.as_ref()?.modules)));
+
+impl Process {
+    fn new(modules: u32) -> Self {
+        Self { tenant: None, bequest: None, modules, is_compatible: None, pool: None, generation: 0 }
+    }
+}
 
 pub(super) fn open(space: &'static CodeSpace) {
-    let process = Process {
-        tenant: None,
-        bequest: None,
-        modules: module::count(),
-        is_compatible: None,
-        pool: None,
-        generation: 0,
-    };
-    PROCESS.with(|current| *current = Some(process));
+    PROCESS.with(|current| *current = Some(Process::new(module::count())));
     SPACE.set(Some(space));
 }
 

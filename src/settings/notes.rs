@@ -4,16 +4,17 @@
 
 use crate::zend::{Local, LocalCell, bailout, complaints, error, ini, request};
 use hearth_core::Said;
+use std::sync::Arc;
 
 /// Shared with the workers. A command needs none, since it has one request.
-static SAID: Local<Option<Said>> = Local::new(None);
+static SAID: Local<Option<Arc<Said>>> = Local::inherited(None, Option::clone);
 static PENDING: Local<Vec<String>> = Local::new(Vec::new());
 /// Whether a setting has been given for this request alone, so that a line may not be true of the next.
 static IS_PASSING: LocalCell<bool> = LocalCell::new(false);
 
 /// For start-up.
 pub fn start() {
-    SAID.with(|said| *said = request::is_server().then(Said::new).and_then(Result::ok));
+    SAID.with(|said| *said = request::is_server().then(Said::new).and_then(Result::ok).map(Arc::new));
 }
 
 /// From now until [`end_request`], lines are about this request.

@@ -3,7 +3,7 @@
 use super::state::{self, SERIALIZER, with_worker};
 use crate::settings::SLAM_DEFENSE;
 use crate::values::{self, Refusal};
-use crate::zend::{Zval, error};
+use crate::zend::{Zval, error, threads};
 use hearth_core::cache::{Mode, StoreError, Value};
 use hearth_core::compact::MAX_DEPTH;
 
@@ -34,7 +34,7 @@ pub fn delete(key: &[u8]) -> bool {
 
 #[cold]
 fn is_slam(key: &[u8]) -> bool {
-    with_worker(|worker, now| worker.is_slam(key, std::process::id(), now)) == Some(true)
+    with_worker(|worker, now| worker.is_slam(key, threads::worker_id(), now)) == Some(true)
 }
 
 #[inline]

@@ -1,19 +1,14 @@
 //! What Hearth has had to say about its configuration, kept for the health checks: a log is easily missed.
 
 use super::Local;
-use std::sync::{Mutex, MutexGuard, PoisonError};
 
 /// A folder of files to preload can give a complaint for each.
 const MOST: usize = 100;
 
-/// About php.ini and the pool, and so true for as long as the process lives.
-static LASTING: Mutex<Vec<String>> = Mutex::new(Vec::new());
+/// About php.ini and the pool, and so true for as long as the worker lives.
+static LASTING: Local<Vec<String>> = Local::inherited(Vec::new(), Vec::clone);
 /// About the settings of the running request.
 static PASSING: Local<Vec<String>> = Local::new(Vec::new());
-
-fn lasting() -> MutexGuard<'static, Vec<String>> {
-    LASTING.lock().unwrap_or_else(PoisonError::into_inner)
-}
 
 fn add(lines: &mut Vec<String>, line: &str) {
     if lines.len() < MOST && !lines.iter().any(|other| other == line) {
@@ -22,7 +17,7 @@ fn add(lines: &mut Vec<String>, line: &str) {
 }
 
 pub fn keep(line: &str) {
-    add(&mut lasting(), line);
+    LASTING.with(|lines| add(lines, line));
 }
 
 pub fn keep_for_request(line: &str) {
@@ -35,7 +30,7 @@ pub fn end_request() {
 
 /// Oldest first, and each once.
 pub fn all() -> Vec<String> {
-    let mut lines = lasting().clone();
+    let mut lines = LASTING.with(|lines| lines.clone()).unwrap_or_default();
     PASSING.with(|passing| passing.iter().for_each(|line| add(&mut lines, line)));
     lines
 }

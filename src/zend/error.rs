@@ -82,9 +82,9 @@ pub fn log(message: impl Display) {
 pub fn silenced<T>(body: impl FnOnce() -> T) -> T {
     // SAFETY: plain reads and writes of a global.
     unsafe {
-        let level = ptr::replace(&raw mut sys::executor_globals.error_reporting, 0);
+        let level = ptr::replace(&raw mut sys::eg!(error_reporting), 0);
         let result = body();
-        sys::executor_globals.error_reporting = level;
+        sys::eg!(error_reporting) = level;
         result
     }
 }

@@ -2,10 +2,14 @@
 //!
 //! The engine runs a method that native code calls through `zend_execute_ex`. That points here only while the serializer
 //! itself is running: PHP code, and whatever it compiles, always finds the engine as it was.
+//!
+//! Other threads would not: their calls would each take room on the C stack meanwhile, which a deep recursion overflows.
+//! So beside other threads nothing is watched, and a serializer goes as deep as it would in `serialize()`.
 
 use super::call::check_exception;
+use super::detour::Detour;
 use super::object::ObjectRef;
-use super::{LocalCell, Thrown, ZArray, ZStr, Zval, bailout, error, sys};
+use super::{LocalCell, Thrown, ZArray, ZStr, Zval, bailout, error, sys, threads};
 use std::ptr::{self};
 
 /// A hook that has returned an array.
@@ -18,7 +22,7 @@ pub struct Returned<'r> {
     pub stack: usize,
 }
 
-type Execute = Option<unsafe extern "C" fn(*mut sys::zend_execute_data)>;
+type Execute = unsafe extern "C" fn(*mut sys::zend_execute_data);
 
 struct Watch<'w> {
     admit: &'w mut dyn FnMut(Returned) -> bool,
@@ -27,22 +31,20 @@ struct Watch<'w> {
 }
 
 static WATCH: LocalCell<*mut ()> = LocalCell::new(ptr::null_mut());
-static ORIGINAL: LocalCell<Execute> = LocalCell::new(None);
+// SAFETY: `execute` passes every call on.
+static EXECUTOR: Detour<Execute> = unsafe { Detour::new(&raw mut sys::zend_execute_ex, execute) };
 
 /// Points the engine here, for `watch`. With null it puts back what was there.
 fn divert(watch: *mut ()) {
-    // SAFETY: `execute` passes every call on.
-    unsafe {
-        match (WATCH.replace(watch).is_null(), watch.is_null()) {
-            (true, false) => ORIGINAL.set(ptr::replace(&raw mut sys::zend_execute_ex, Some(execute))),
-            (false, true) => sys::zend_execute_ex = ORIGINAL.get(),
-            _ => {}
-        }
+    match (WATCH.replace(watch).is_null(), watch.is_null()) {
+        (true, false) => EXECUTOR.take(),
+        (false, true) => EXECUTOR.leave(),
+        _ => {}
     }
 }
 
 unsafe extern "C" fn execute(frame: *mut sys::zend_execute_data) {
-    let (watch, original) = (WATCH.get(), ORIGINAL.get().expect("the engine has an executor"));
+    let (watch, original) = (WATCH.get(), EXECUTOR.displaced().expect("the engine has an executor"));
     // SAFETY: the watch lives in `watching`, further up this fiber's stack. The frame is valid until it has run, and
     // the serializer holds the object and the result for longer.
     unsafe {
@@ -80,6 +82,9 @@ unsafe extern "C" fn execute(frame: *mut sys::zend_execute_data) {
 /// Runs a serializer, and stops it once `admit` refuses what a hook has returned. `serialize` must then give up its
 /// result as after any exception. None is left pending for that.
 pub fn watching<T>(admit: &mut dyn FnMut(Returned) -> bool, serialize: impl FnOnce() -> T) -> T {
+    if !threads::is_alone() {
+        return serialize();
+    }
     // SAFETY: a plain read.
     let mut watch = Watch { admit, has_refused: false, fiber: unsafe { sys::eg!(current_fiber_context) } };
     let outer = WATCH.get();

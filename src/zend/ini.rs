@@ -66,8 +66,10 @@ unsafe extern "C" fn on_modify<E: Entry>(
     _: *mut c_void,
     stage: c_int,
 ) -> c_int {
+    // The engine goes over start-up's values again for each new thread, which has inherited what came of them.
+    let is_known = IS_SHOWING.get() || (stage as u32 == sys::ZEND_INI_STAGE_STARTUP && module::is_late());
     // SAFETY: the engine passes its entry, and the `&'static E` that this callback was registered with.
-    let accepted = IS_SHOWING.get()
+    let accepted = is_known
         || unsafe { (*entry.cast::<E>()).update(ZStr::from_nullable(value), stage_of(&*theirs, value, stage)) };
     if accepted { sys::SUCCESS } else { sys::FAILURE }
 }
@@ -164,12 +166,14 @@ pub fn show_for_request(name: &CStr, text: &[u8]) {
 /// a word. They must refuse those themselves. `ini_get_all()` goes on saying that only the system can set them.
 pub fn hear_directories(names: impl Iterator<Item = &'static CStr>) {
     const DIRECTORY: u8 = sys::ZEND_INI_PERDIR as u8;
-    static WIDENED: Local<Vec<*mut sys::zend_ini_entry>> = Local::new(Vec::new());
+    // By name, since each thread has entries of its own.
+    static WIDENED: Local<Vec<&CStr>> = Local::inherited(Vec::new(), Vec::clone);
     static GET_ALL: LocalCell<Option<Handler>> = LocalCell::new(None);
 
     fn set_access(access: u8) {
-        // SAFETY: the entries live as long as their modules, and so for every request.
-        WIDENED.with(|entries| entries.iter().for_each(|&entry| unsafe { (*entry).modifiable = access }));
+        // SAFETY: the entry is this worker's.
+        let set = |entry: *mut sys::zend_ini_entry| unsafe { (*entry).modifiable = access };
+        WIDENED.with(|names| names.iter().copied().filter_map(registered).for_each(set));
     }
     fn get_all(call: &Call) -> Outcome {
         set_access(SYSTEM);
@@ -177,7 +181,7 @@ pub fn hear_directories(names: impl Iterator<Item = &'static CStr>) {
         set_access(SYSTEM | DIRECTORY);
         Ok(all)
     }
-    WIDENED.with(|entries| *entries = names.filter_map(registered).collect());
+    WIDENED.with(|widened| *widened = names.collect());
     set_access(SYSTEM | DIRECTORY);
     GET_ALL.set(module::replace_handler("ini_get_all", crate::handler!(get_all)));
 }

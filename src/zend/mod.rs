@@ -4,7 +4,7 @@
 //! destructors and are released by hand (the request's heap goes as a whole after a bailout), and anything that has one
 //! is kept across an engine call only through [`bailout::holding`].
 //!
-//! PHP is not thread-safe here: every function runs on the one thread that runs PHP.
+//! All that differs in a thread-safe PHP is in this folder, under `cfg(thread_safe)`. See [`threads`] and [`local`].
 
 pub mod array;
 pub mod bailout;
@@ -13,6 +13,8 @@ pub mod class;
 pub mod complaints;
 pub mod contents;
 pub mod date;
+mod detour;
+pub mod directory;
 pub mod error;
 mod exception;
 pub mod fork;
@@ -31,6 +33,7 @@ pub mod signals;
 pub mod signature;
 pub mod string;
 pub mod sys;
+pub mod threads;
 pub mod upload;
 pub mod zval;
 

@@ -2,7 +2,7 @@
 
 use super::call::Handler;
 use super::signature::{self, Function};
-use super::{LocalCell, OwnedStr, sys};
+use super::{LocalCell, OwnedStr, local, sys};
 use std::ffi::{CStr, CString, c_int};
 use std::ptr;
 
@@ -74,6 +74,7 @@ pub fn add<D: Definition>() {
             size: size_of::<sys::zend_module_entry>() as u16,
             zend_api: sys::ZEND_MODULE_API_NO,
             zend_debug: sys::ZEND_DEBUG as u8,
+            zts: sys::USING_ZTS as u8,
             name: D::NAME.as_ptr(),
             version: D::VERSION.as_ptr(),
             module_startup_func: Some(start::<D>),
@@ -176,6 +177,7 @@ pub fn add_zend_extension(name: &'static CStr, version: &'static CStr, steps: St
             return sys::FAILURE;
         }
         STEPS.get().inspect(|steps| (steps.ready)());
+        local::publish();
         sys::SUCCESS
     }
     STEPS.set(Some(steps));
@@ -209,6 +211,7 @@ unsafe extern "C" fn join_post_shutdown(_: *mut sys::zend_extension) {
         // SAFETY: it is called as the engine would have.
         EARLIER.get().inspect(|earlier| unsafe { earlier() });
         AFTER_SHUTDOWN.replace(None).inspect(|hook| hook());
+        local::publish();
     }
     // SAFETY: the engine calls this chain once, and the library is never unloaded.
     unsafe { EARLIER.set(ptr::replace(&raw mut sys::zend_post_shutdown_cb, Some(run))) };

@@ -4,6 +4,11 @@ use std::ffi::{CStr, CString};
 
 pub struct PosixRegex(Box<libc::regex_t>);
 
+// SAFETY: it owns what it points to.
+unsafe impl Send for PosixRegex {}
+// SAFETY: POSIX has `regexec` thread-safe.
+unsafe impl Sync for PosixRegex {}
+
 impl PosixRegex {
     /// The error is the library's description.
     pub fn new(pattern: &[u8]) -> Result<Self, String> {

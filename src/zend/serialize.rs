@@ -69,7 +69,7 @@ pub struct Foreign {
     config: *mut c_void,
 }
 
-static REGISTERED: Local<Vec<Foreign>> = Local::new(Vec::new());
+static REGISTERED: Local<Vec<Foreign>> = Local::inherited(Vec::new(), Vec::clone);
 
 /// Publishes the constant that holds the address of the registering function.
 pub fn publish_hook(module: Module) {

@@ -28,6 +28,16 @@ bool hearth_parse_bool(zval *argument, bool *result, uint32_t number)
     return zend_parse_arg_bool(argument, result, NULL, false, number);
 }
 
+char *hearth_getcwd(char *buffer, size_t size)
+{
+    return VCWD_GETCWD(buffer, size);
+}
+
+int hearth_chdir(const char *path)
+{
+    return VCWD_CHDIR(path);
+}
+
 void hearth_call_function(zend_function *function, zval *result, uint32_t count, zval *arguments)
 {
     zend_call_known_function(function, NULL, NULL, result, count, arguments, NULL);

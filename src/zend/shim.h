@@ -38,4 +38,6 @@ bool hearth_try(void (*function)(void *), void *data);
 bool hearth_parse_string(zval *argument, zend_string **result, uint32_t number);
 bool hearth_parse_int(zval *argument, zend_long *result, uint32_t number);
 bool hearth_parse_bool(zval *argument, bool *result, uint32_t number);
+char *hearth_getcwd(char *buffer, size_t size);
+int hearth_chdir(const char *path);
 void hearth_call_function(zend_function *function, zval *result, uint32_t count, zval *arguments);

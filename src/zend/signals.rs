@@ -3,23 +3,36 @@
 //! A script can do either to any signal. pcntl also blocks all of them while it runs a script's callbacks.
 
 use super::call::Handler;
+use super::detour::Detour;
 use super::{Call, LocalCell, Outcome, Zval, module, sys};
 use crate::handler;
 
-type FrameHook = Option<unsafe extern "C" fn(*mut sys::zend_execute_data)>;
-type TickHook = Option<unsafe extern "C" fn(i32)>;
+type FrameHook = unsafe extern "C" fn(*mut sys::zend_execute_data);
+type TickHook = unsafe extern "C" fn(i32);
 
 static LISTENER: LocalCell<fn()> = LocalCell::new(|| {});
 static FUNCTIONS: [LocalCell<Option<Handler>>; 3] = [const { LocalCell::new(None) }; 3];
-/// The engine's hooks through which pcntl gets to its callbacks, from the first time that a script sets one.
-static DISPATCHERS: LocalCell<Option<(FrameHook, TickHook)>> = LocalCell::new(None);
-/// The engine's executor, while [`enter_callback`] stands in for it.
-static EXECUTOR: LocalCell<FrameHook> = LocalCell::new(None);
+
+// The engine's hooks through which pcntl gets to its callbacks. They are taken for good when a script first sets one.
+// SAFETY: each stand-in passes every call on.
+static DISPATCHERS: (Detour<FrameHook>, Detour<TickHook>) = unsafe {
+    (
+        Detour::new(&raw mut sys::zend_interrupt_function, interrupt),
+        Detour::new(&raw mut sys::zend_ticks_function, tick),
+    )
+};
+static HAS_DISPATCHERS: LocalCell<bool> = LocalCell::new(false);
+// SAFETY: as above.
+static EXECUTOR: Detour<FrameHook> = unsafe { Detour::new(&raw mut sys::zend_execute_ex, enter_callback) };
+static IS_DISPATCHING: LocalCell<bool> = LocalCell::new(false);
 
 /// For start-up.
 pub fn follow(listener: fn()) {
     LISTENER.set(listener);
-    DISPATCHERS.set(None);
+    if HAS_DISPATCHERS.replace(false) {
+        DISPATCHERS.0.leave();
+        DISPATCHERS.1.leave();
+    }
     let wrappers = [
         ("pcntl_signal", handler!(set_callback)),
         ("pcntl_sigprocmask", handler!(|call| then_tell(call, 1))),
@@ -41,44 +54,42 @@ fn then_tell(call: &Call, function: usize) -> Outcome {
 }
 
 fn set_callback(call: &Call) -> Outcome {
-    unsafe extern "C" fn interrupt(frame: *mut sys::zend_execute_data) {
-        // SAFETY: it is called as the engine would have.
-        DISPATCHERS.get().and_then(|hooks| hooks.0).inspect(|earlier| dispatching(|| unsafe { earlier(frame) }));
-    }
-    unsafe extern "C" fn tick(count: i32) {
-        // SAFETY: it is called as the engine would have.
-        DISPATCHERS.get().and_then(|hooks| hooks.1).inspect(|earlier| dispatching(|| unsafe { earlier(count) }));
-    }
-    if DISPATCHERS.get().is_none() {
-        // SAFETY: both pass every call on, and the library is never unloaded.
-        unsafe {
-            DISPATCHERS.set(Some((sys::zend_interrupt_function, sys::zend_ticks_function)));
-            sys::zend_interrupt_function = Some(interrupt);
-            sys::zend_ticks_function = Some(tick);
-        }
+    if !HAS_DISPATCHERS.replace(true) {
+        DISPATCHERS.0.take();
+        DISPATCHERS.1.take();
     }
     then_tell(call, 0)
 }
 
+unsafe extern "C" fn interrupt(frame: *mut sys::zend_execute_data) {
+    // SAFETY: it is called as the engine would have.
+    DISPATCHERS.0.displaced().inspect(|earlier| dispatching(|| unsafe { earlier(frame) }));
+}
+
+unsafe extern "C" fn tick(count: i32) {
+    // SAFETY: it is called as the engine would have.
+    DISPATCHERS.1.displaced().inspect(|earlier| dispatching(|| unsafe { earlier(count) }));
+}
+
 /// Runs `dispatch`, and tells the listener just before the first PHP code that it calls.
 fn dispatching<T>(dispatch: impl FnOnce() -> T) -> T {
-    if EXECUTOR.get().is_none() {
-        // SAFETY: the stand-in steps aside before it runs anything.
-        EXECUTOR.set(unsafe { std::ptr::replace(&raw mut sys::zend_execute_ex, Some(enter_callback)) });
+    if !IS_DISPATCHING.replace(true) {
+        EXECUTOR.take();
     }
     let result = dispatch();
     step_aside();
     result
 }
 
-fn step_aside() {
-    // SAFETY: it puts back what was there.
-    EXECUTOR.replace(None).inspect(|&executor| unsafe { sys::zend_execute_ex = Some(executor) });
+/// Whether this worker was dispatching.
+fn step_aside() -> bool {
+    IS_DISPATCHING.replace(false).then(|| EXECUTOR.leave()).is_some()
 }
 
 unsafe extern "C" fn enter_callback(frame: *mut sys::zend_execute_data) {
-    step_aside();
-    LISTENER.get()();
+    if step_aside() {
+        LISTENER.get()();
+    }
     // SAFETY: it is called as the engine would have.
-    unsafe { sys::zend_execute_ex.expect("the engine has an executor")(frame) }
+    unsafe { EXECUTOR.displaced().expect("the engine has an executor")(frame) }
 }

@@ -18,6 +18,7 @@ use std::io;
 use std::os::fd::AsFd;
 use std::os::unix::ffi::OsStrExt;
 use std::path::{Component, Path, PathBuf};
+use std::sync::Arc;
 use std::sync::atomic::{AtomicU32, AtomicU64, Ordering::*};
 
 /// As the kernel allows.
@@ -50,12 +51,12 @@ shared_struct! {
 }
 
 pub struct Watcher {
-    shelf: Shelf,
-    /// This process's hold on the queue, once it has asked for one.
+    shelf: Arc<Shelf>,
+    /// This worker's hold on the queue, once it has asked for one.
     queue: OnceCell<io::Result<Inotify>>,
-    region: Region,
+    region: Arc<Region>,
     most_watches: u32,
-    /// Directories as they were written and as they resolve, that this process has watched in `epoch`.
+    /// Directories as they were written and as they resolve, that this worker has watched in `epoch`.
     directories: HashMap<PathBuf, Option<PathBuf>>,
     epoch: Epoch,
 }
@@ -70,11 +71,19 @@ impl Watcher {
 
     pub fn with_limit(most_watches: u32) -> io::Result<Self> {
         let (shelf, region) = (Shelf::new()?, Region::reserved(size_of::<Header>(), &Backing::Anonymous)?);
-        let watcher =
-            Self { shelf, queue: OnceCell::new(), region, most_watches, directories: HashMap::new(), epoch: Epoch(0) };
+        let watcher = Self::over(shelf.into(), region.into(), most_watches);
         watcher.header().lock.init();
         watcher.header().epoch.store(1 << 32, Release);
         Ok(watcher)
+    }
+
+    fn over(shelf: Arc<Shelf>, region: Arc<Region>, most_watches: u32) -> Self {
+        Self { shelf, queue: OnceCell::new(), region, most_watches, directories: HashMap::new(), epoch: Epoch(0) }
+    }
+
+    /// One that shares the queue and the epoch with this, as that of a forked process does.
+    pub fn for_another_thread(&self) -> Self {
+        Self::over(self.shelf.clone(), self.region.clone(), self.most_watches)
     }
 
     #[inline]
@@ -98,7 +107,7 @@ impl Watcher {
         Some(queue)
     }
 
-    /// Why this process has no queue, if it has asked for one.
+    /// Why this worker has no queue, if it has asked for one.
     pub fn failure(&self) -> Option<&io::Error> {
         self.queue.get()?.as_ref().err()
     }

@@ -1,7 +1,7 @@
 //! What surrounds an include: where relative names are looked for, what may be opened, and what shapes the code.
 
 use crate::zend::call::call_function;
-use crate::zend::{ZStr, Zval, sys};
+use crate::zend::{ZStr, Zval, directory, sys};
 use std::ffi::{CStr, c_char};
 
 fn text<'t>(text: *const c_char) -> &'t [u8] {
@@ -35,16 +35,13 @@ pub fn note_included(path: &ZStr) {
     unsafe { sys::zend_hash_add(&raw mut sys::eg!(included_files), path.raw(), Zval::NULL.raw()) };
 }
 
-/// Lends the working directory, the include path and the running script's directory.
+/// Lends the working directory, the include path and the running script's directory. It may bail out first.
 pub fn with_search_path<T>(body: impl FnOnce([&[u8]; 3]) -> T) -> Option<T> {
-    let mut buffer = std::mem::MaybeUninit::<[c_char; libc::PATH_MAX as usize]>::uninit();
-    // SAFETY: the buffer has that size, and holds a C string if the call succeeds.
-    unsafe {
-        let directory = libc::getcwd(buffer.as_mut_ptr().cast(), libc::PATH_MAX as usize).as_ref()?;
-        let script = ZStr::from_nullable(sys::zend_get_executed_filename_ex()).map_or(&b""[..], ZStr::bytes);
-        let script = &script[..script.iter().rposition(|&byte| byte == b'/').unwrap_or(0)];
-        Some(body([text(directory), text(sys::pg!(include_path)), script]))
-    }
+    // SAFETY: null, or the name of code that is running.
+    let script = unsafe { ZStr::from_nullable(sys::zend_get_executed_filename_ex()) }.map_or(&b""[..], ZStr::bytes);
+    let script = &script[..script.iter().rposition(|&byte| byte == b'/').unwrap_or(0)];
+    // SAFETY: a plain read.
+    directory::with_current(|directory| body([directory, text(unsafe { sys::pg!(include_path) }), script]))
 }
 
 /// Whether the request has put its own wrapper in place of `file://`, which must then see every include.

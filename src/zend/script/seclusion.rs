@@ -5,6 +5,7 @@
 
 use super::superglobals::{Listener, Mentions};
 use super::warnings::Warnings;
+use crate::zend::detour::Detour;
 use crate::zend::{LocalCell, ZStr, sys};
 use std::ffi::c_int;
 
@@ -19,14 +20,13 @@ const UNOBSERVED: u32 = sys::ZEND_COMPILE_IGNORE_OBSERVER;
 #[cfg(not(declaration_observers))]
 const UNOBSERVED: u32 = 0;
 
-type ErrorCallback = Option<unsafe extern "C" fn(c_int, *mut sys::zend_string, u32, *mut sys::zend_string)>;
+type ErrorCallback = unsafe extern "C" fn(c_int, *mut sys::zend_string, u32, *mut sys::zend_string);
 
 /// What the request had, and the warnings so far.
 #[derive(Clone, Copy)]
 struct Saved {
     options: u32,
     handler: sys::zval,
-    on_error: ErrorCallback,
     recording: (bool, Warnings),
     was_gc_protected: bool,
     listener: Listener,
@@ -34,6 +34,8 @@ struct Saved {
 }
 
 static SAVED: LocalCell<Option<Saved>> = LocalCell::new(None);
+// SAFETY: `hold_back` passes on the errors of a worker that is not in seclusion.
+static REPORTER: Detour<ErrorCallback> = unsafe { Detour::new(&raw mut sys::zend_error_cb, hold_back) };
 
 /// It must be ended, even after a bailout.
 #[must_use]
@@ -49,7 +51,6 @@ impl Seclusion {
             let saved = Saved {
                 options: (*compiler).compiler_options,
                 handler: (*executor).user_error_handler,
-                on_error: sys::zend_error_cb,
                 recording: ((*executor).record_errors, Warnings::recorded()),
                 // A collection could run destructors.
                 was_gc_protected: sys::gc_protect(true),
@@ -61,7 +62,7 @@ impl Seclusion {
             // An older engine raises what it records, and stops recording at the first class that it binds early.
             Warnings::NONE.set_recorded(cfg!(delayed_diagnostics));
             if !cfg!(delayed_diagnostics) {
-                sys::zend_error_cb = Some(hold_back);
+                REPORTER.take();
             }
             Self { outer: SAVED.replace(Some(saved)) }
         }
@@ -79,26 +80,32 @@ fn leave(saved: Saved) -> (Warnings, Mentions) {
     // SAFETY: these are what was there.
     unsafe {
         (sys::cg!(compiler_options), sys::eg!(user_error_handler)) = (saved.options, saved.handler);
-        sys::zend_error_cb = saved.on_error;
         sys::gc_protect(saved.was_gc_protected);
+    }
+    if !cfg!(delayed_diagnostics) {
+        REPORTER.leave();
     }
     (warnings, saved.listener.end())
 }
 
 /// A fatal error ends the seclusion, and comes after the warnings that went before it.
 unsafe extern "C" fn hold_back(kind: c_int, file: *mut sys::zend_string, line: u32, message: *mut sys::zend_string) {
-    let Some(mut saved) = SAVED.get() else { return };
+    let is_fatal = kind as u32 & sys::E_FATAL_ERRORS != 0;
     // SAFETY: the engine passes live strings, and the earlier callback is called as it would have been.
     unsafe {
-        if let (0, Some(file)) = (kind as u32 & sys::E_FATAL_ERRORS, ZStr::from_nullable(file)) {
-            saved.held.push(kind, file, line, ZStr::from_raw(message));
-            return SAVED.set(Some(saved));
-        } else if kind as u32 & sys::E_FATAL_ERRORS != 0 {
-            SAVED.set(None);
-            let (warnings, mentions) = leave(saved);
-            mentions.fill();
-            warnings.iter().for_each(|warning| warning.raise());
+        match (SAVED.get(), ZStr::from_nullable(file)) {
+            (Some(saved), _) if is_fatal => {
+                SAVED.set(None);
+                let (warnings, mentions) = leave(saved);
+                mentions.fill();
+                warnings.iter().for_each(|warning| warning.raise());
+            }
+            (Some(mut saved), Some(file)) => {
+                saved.held.push(kind, file, line, ZStr::from_raw(message));
+                return SAVED.set(Some(saved));
+            }
+            _ => {}
         }
-        saved.on_error.inspect(|report| report(kind, file, line, message));
+        REPORTER.displaced().inspect(|report| report(kind, file, line, message));
     }
 }

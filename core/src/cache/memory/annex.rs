@@ -42,11 +42,3 @@ shared_struct! {
 impl Annex {
     pub const BYTES: usize = size_of::<Self>() + Roster::size(STANDS);
 }
-
-/// What this process has on a stand. It lies outside the segment.
-#[derive(Clone, Copy, Default)]
-pub struct Standing {
-    pub stand: Option<usize>,
-    pub claims: usize,
-    pub is_heir: bool,
-}

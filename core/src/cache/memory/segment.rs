@@ -1,18 +1,18 @@
 //! The segment as this process has mapped it, and typed views of its parts.
 
-use super::annex::{Annex, STANDS, Standing};
+use super::annex::{Annex, STANDS};
 use super::config::{Config, CreateError};
 use super::entry::{Entry, Metadata, Piece, SCATTERED, body_start};
 use super::heap::{Arena, Block, Class, Transaction, UNIT};
 use super::layout::{Header, Plan, Tables};
 use super::namespace::Namespace;
 use super::slot::{GUEST_SEATS, Slot};
+use super::standing::Standings;
 use crate::clock::{self, Clock};
 use crate::flights::Flights;
 use crate::os::huge::Promoter;
 use crate::os::region::Region;
 use crate::roster::{Roster, Seat};
-use std::cell::Cell;
 use std::hash::{BuildHasher, Hasher};
 use std::sync::atomic::{AtomicU32, Ordering::*};
 
@@ -40,7 +40,7 @@ pub struct Segment {
     pub plan: Plan,
     /// Stands in for the annex of a version 1 segment, which has none. Other processes do not see it.
     private_annex: Option<Region>,
-    pub standing: Cell<Standing>,
+    pub standing: Standings,
 }
 
 impl Segment {
@@ -48,6 +48,7 @@ impl Segment {
         let lent_base = alias.as_ref().unwrap_or(&region).base().expose_provenance();
         let (promoter, hasher) = (Promoter::new(config.huge_pages), hasher(keys));
         Self {
+            standing: Standings(region.base().addr()),
             region,
             promoter,
             alias,
@@ -57,7 +58,6 @@ impl Segment {
             hasher,
             plan,
             private_annex: None,
-            standing: Cell::default(),
         }
     }
 
