@@ -7,13 +7,12 @@ PHP_SOURCE=folder takes PHP's tests from there. If a source package cannot be ha
 
 import os
 import re
-import subprocess
 import sys
 from dataclasses import dataclass, field
 from pathlib import Path
 
 from harness import phpt
-from harness.debian import private_lists
+from harness.debian import unpacked_source
 from harness.php import APCU, HEARTH, OPCACHE, ROOT, VERSION, describe_ini, require_build
 
 CACHING = ["opcache.enable_cli=1", "opcache.file_update_protection=0", "opcache.protect_memory=1"]
@@ -41,20 +40,10 @@ SUITES = {
 
 
 def source(package: str) -> Path:
-    """Unpacks the newest version that the machine's own Debian sources serve."""
     if package == f"php{VERSION}" and "PHP_SOURCE" in os.environ:
         return Path(os.environ["PHP_SOURCE"]).resolve()
-    folder = ROOT / "target/sources" / package
-    if (folder / "source").is_dir():
-        return folder / "source"
-    apt = private_lists(folder, "deb-src")
-    listing = subprocess.check_output(["apt-cache", *apt, "showsrc", package], text=True)
-    for version in sorted(re.findall(r"^Version: (\S+)", listing, re.M), reverse=True):
-        download = ["apt-get", *apt, "source", "-d", f"{package}={version}"]
-        if subprocess.run(download, cwd=folder, capture_output=True).returncode == 0:
-            unpack = ["dpkg-source", "-x", *map(str, folder.glob(f"*_{version}.dsc")), "source"]
-            subprocess.run(unpack, cwd=folder, check=True, capture_output=True)
-            return folder / "source"
+    if folder := unpacked_source(package):
+        return folder
     print(f"conformance: NOT RUN: no version of the source package {package} could be downloaded")
     sys.exit(NOT_RUN)
 

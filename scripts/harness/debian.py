@@ -49,3 +49,19 @@ def unpacked(packages: Sequence[str], release: str) -> Path:
             if not root.is_dir():
                 (work / "root").rename(root)
     return root
+
+
+def unpacked_source(package: str) -> Path | None:
+    """The newest version that this machine's Debian sources serve, if any, with its archives in the folder above."""
+    folder = ROOT / "target/sources" / package
+    if (folder / "source").is_dir():
+        return folder / "source"
+    apt = private_lists(folder, "deb-src")
+    listing = subprocess.check_output(["apt-cache", *apt, "showsrc", package], text=True)
+    for version in sorted(re.findall(r"^Version: (\S+)", listing, re.M), reverse=True):
+        download = ["apt-get", *apt, "source", "-d", f"{package}={version}"]
+        if subprocess.run(download, cwd=folder, capture_output=True).returncode == 0:
+            unpack = ["dpkg-source", "-x", *map(str, folder.glob(f"*_{version}.dsc")), "source"]
+            subprocess.run(unpack, cwd=folder, check=True, capture_output=True)
+            return folder / "source"
+    return None
