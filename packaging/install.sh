@@ -59,6 +59,7 @@ install_files() {
     # The command must run on the PHP that has the extension, whichever comes first in PATH.
     put 755 <(echo "#!$php" && tail --lines=+2 "$checkout/bin/hearth") "$program"
     put 644 "$checkout/web/apc.php" "$data/apc.php"
+    put 644 "$checkout/integrations/prometheus/alerts.yml" "$data/alerts.yml"
     if [[ -n $available ]] && is_ini_edited; then
         echo "Kept $root$available, which has been edited"
     elif [[ -n $available ]]; then
@@ -87,7 +88,7 @@ uninstall_files() {
     else
         echo "Remove extension=hearth from ${scanned:-php.ini}, if you added it"
     fi
-    rm --force --verbose "$root$extension" "$root$program" "$root$data"/{apc.php,hearth.ini}
+    rm --force --verbose "$root$extension" "$root$program" "$root$data"/{alerts.yml,apc.php,hearth.ini}
     [[ ! -d $root$data ]] || rmdir --ignore-fail-on-non-empty "$root$data"
 }
 

@@ -4,11 +4,12 @@
  * Hearth's status page. Copy this one file into a docroot.
  *
  * Anybody who can reach it sees totals: as a page, as ?format=json and as ?format=prometheus. Keys, values, paths,
- * settings and every change need a password, and there is none until you put its hash in the environment variable
- * HEARTH_STATUS_PASSWORD_HASH, or in a file apc.conf.php beside this one:
+ * settings and every change need a password, and there is none until you set one:
  *
- *     php -r 'printf("<?php const HEARTH_STATUS_PASSWORD_HASH = %s;",
- *         var_export(password_hash(trim(fgets(STDIN)), PASSWORD_DEFAULT), true));' > apc.conf.php
+ *     hearth password FOLDER
+ *
+ * That writes apc.conf.php into the folder of this file. The environment variable HEARTH_STATUS_PASSWORD_HASH can
+ * hold the hash instead.
  */
 
 // `make bundle` builds this file from tools/checks and tools/page. Make changes there.
@@ -348,18 +349,6 @@ final class Warnings implements Check
 
 namespace Hearth\Status;
 
-use Hearth\Checks\Facts;
-use Hearth\Checks\Finding;
-
-const PAGE_SIZE = 50;
-const LONGEST_VALUE = 65536;
-const TABS = ['' => 'Overview', 'entries' => 'Entries', 'scripts' => 'Scripts', 'settings' => 'Settings'];
-/** The figures that only go up, until the cache is cleared. */
-const COUNTERS = [
-    'hits', 'misses', 'stores', 'refused_stores', 'found_full', 'evicted_cold', 'evicted_idle', 'expired',
-    'recovered_workers', 'excluded', 'resets', 'renewals_for_memory', 'renewals_for_keys',
-];
-
 /** Markup. Anything else that goes into a page is escaped. */
 final class Html
 {
@@ -387,74 +376,287 @@ final class Html
     }
 }
 
-/** A login is a signed cookie, so the page needs no session and survives a cleared cache. */
-final class Access
+/** What the page's forms do. */
+
+namespace Hearth\Status;
+
+/** Carries out a POST, and returns what went wrong, if anything. */
+function act(Access $access): ?string
 {
-    private const COOKIE = 'hearth_status';
-    private const LIFETIME = 8 * 3600;
-    private const ATTEMPTS_A_MINUTE = 10;
-
-    public function __construct(private readonly string $passwordHash)
-    {
+    if (text($_POST, 'action') === 'login') {
+        return $access->logIn(text($_POST, 'password'));
+    } elseif (!$access->isLoggedIn() || !hash_equals($access->token(), text($_POST, 'token'))) {
+        return 'Nothing was changed. Log in, and try again from this page.';
     }
-
-    public function isConfigured(): bool
-    {
-        return password_get_info($this->passwordHash)['algo'] !== null;
-    }
-
-    public function isLoggedIn(): bool
-    {
-        [$until, $nonce, $signature] = explode('.', text($_COOKIE, self::COOKIE), 3) + ['', '', ''];
-        return $this->isConfigured() && (int) $until > time() && hash_equals($this->sign("$until.$nonce"), $signature);
-    }
-
-    public function token(): string
-    {
-        return $this->sign('form ' . text($_COOKIE, self::COOKIE));
-    }
-
-    /** Returns what went wrong, if anything. */
-    public function logIn(string $password): ?string
-    {
-        $failures = 'hearth:failed-logins:' . text($_SERVER, 'REMOTE_ADDR');
-        if (!function_exists('apcu_inc')) {
-            return 'Nobody can log in while apcu_inc(), which counts the attempts, is in disable_functions.';
-        } elseif (apcu_inc($failures, ttl: 60) > self::ATTEMPTS_A_MINUTE) {
-            return 'Too many attempts. Try again in a minute.';
-        } elseif (!$this->isConfigured() || !password_verify($password, $this->passwordHash)) {
-            return 'That is not the password.';
-        }
-        if (function_exists('apcu_delete')) {
-            apcu_delete($failures);
-        }
-        $login = (time() + self::LIFETIME) . '.' . bin2hex(random_bytes(12));
-        $this->setCookie("$login.{$this->sign($login)}");
-        return null;
-    }
-
-    public function logOut(): void
-    {
-        $this->setCookie('');
-    }
-
-    private function sign(string $text): string
-    {
-        return hash_hmac('sha256', $text, $this->passwordHash);
-    }
-
-    private function setCookie(string $value): void
-    {
-        $isSecure = !in_array(text($_SERVER, 'HTTPS'), ['', 'off'], true);
-        setcookie(self::COOKIE, $value, ['httponly' => true, 'samesite' => 'Strict', 'secure' => $isSecure]);
-    }
+    $subject = @hex2bin(text($_POST, 'subject'));
+    $done = $subject !== false && match (text($_POST, 'action')) {
+        'delete' => function_exists('apcu_delete')
+            && (apcu_delete($subject) || !function_exists('apcu_exists') || !apcu_exists($subject)),
+        'clear' => function_exists('apcu_clear_cache') && apcu_clear_cache(),
+        'invalidate' => function_exists('opcache_invalidate') && @opcache_invalidate($subject, true),
+        'reset' => function_exists('opcache_reset') && @opcache_reset(),
+        'logout' => $access->logOut(),
+        default => false,
+    };
+    return $done ? null : 'That could not be done.';
 }
 
-/** @param array<mixed> $source */
-function text(array $source, string $name): string
+/** The frame around the tabs. */
+
+namespace Hearth\Status;
+
+const TABS = ['' => 'Overview', 'entries' => 'Entries', 'scripts' => 'Scripts', 'settings' => 'Settings'];
+
+function banner(Access $access, string $tab): Html
 {
-    return is_string($source[$name] ?? null) ? $source[$name] : '';
+    $link = static fn (string $name, string $label): Html => Html::tag('a', [
+        'href' => $name === '' ? '?' : "?tab=$name", 'aria-current' => $name === $tab ? 'page' : false,
+    ], $label);
+    return Html::tag('header', [], [
+        Html::tag('h1', [], 'Hearth ', Html::tag('small', [], (string) phpversion('hearth'))),
+        Html::tag('nav', [], array_map($link, array_keys(TABS), TABS)),
+        $access->isLoggedIn() ? action($access, 'logout', 'Log out') : $link('login', 'Log in'),
+    ]);
 }
+
+/** @param ?string $problem why the form that was sent has failed */
+function document(Access $access, ?string $problem, string $nonce): Html
+{
+    $asked = text($_GET, 'tab');
+    $tab = isset(TABS[$asked]) || ($asked === 'login' && !$access->isLoggedIn()) ? $asked : '';
+    $style = <<<'EMBEDDED'
+:root {
+    color-scheme: light dark; --page: #f6f3ef; --card: #fff; --text: #26211c; --dim: #6f665c; --line: #e6e0d8;
+    --c0: #c8501b; --c1: #2f7d95; --c2: #e3a72f; --c3: #8a6bb8; --good: #2e7d4f; --warn: #a35a00;
+}
+@media (prefers-color-scheme: dark) {
+    :root {
+        --page: #171412; --card: #221e1b; --text: #eee8e1; --dim: #a59b90; --line: #38322c;
+        --c0: #f08a52; --c1: #62b4cc; --good: #6cc592; --warn: #f0b35a;
+    }
+}
+* { box-sizing: border-box }
+body {
+    max-width: 72rem; margin: 0 auto; padding: 1rem; background: var(--page); color: var(--text);
+    font: 15px/1.5 system-ui, sans-serif; font-variant-numeric: tabular-nums;
+}
+a { color: var(--c0); text-decoration: none } a[href]:hover { text-decoration: underline }
+a:not([href]) { visibility: hidden }
+header { display: flex; flex-wrap: wrap; align-items: center; gap: .5rem 1.5rem; margin: .25rem 0 1rem }
+h1 { margin: 0; font-size: 1.5rem; color: var(--c0) } h1 small { font-size: .8rem; font-weight: 400; color: var(--dim) }
+h2 { margin: 0 0 .75rem; font-size: 1.05rem; overflow-wrap: anywhere }
+header nav { display: flex; flex: 1; gap: .15rem }
+header nav a { padding: .35rem .7rem; border-radius: .5rem; color: var(--dim) }
+header nav a[aria-current] { background: var(--card); color: var(--text); box-shadow: 0 0 0 1px var(--line) }
+main, .pair { display: grid; gap: 1rem; grid-template-columns: minmax(0, 1fr) }
+.pair { grid-template-columns: repeat(auto-fit, minmax(min(26rem, 100%), 1fr)) }
+.card, .health { margin: 0; padding: 1rem 1.25rem; background: var(--card); border: 1px solid var(--line);
+    border-radius: .75rem }
+.health { padding-block: .6rem; border-left: 4px solid var(--good); list-style: none }
+.warn { border-left-color: var(--warn) }
+.health li + li { margin-top: .3rem }
+.health samp { display: block; font-size: .85rem; color: var(--dim); overflow-wrap: anywhere }
+code, pre { font: .85rem/1.5 ui-monospace, monospace; background: var(--page); border-radius: .35rem;
+    overflow-wrap: anywhere }
+code { padding: .15rem .35rem } pre { padding: .75rem; max-height: 28rem; overflow: auto; white-space: pre-wrap }
+dl, dd, figure { margin: 0 } dt, .note, footer, th, .legend, .pages { color: var(--dim) }
+.headline { display: grid; grid-template-columns: repeat(3, 1fr) }
+.headline div { display: flex; flex-direction: column-reverse }
+.headline dd { font-size: clamp(1.25rem, 5vw, 1.9rem); font-weight: 600 }
+.details { display: grid; grid-template-columns: repeat(auto-fit, minmax(12rem, 1fr)); gap: 0 1.5rem;
+    margin-top: .75rem }
+.details div { display: flex; justify-content: space-between; padding: .25rem 0; border-top: 1px solid var(--line) }
+svg { display: block; width: 100%; margin-top: 1rem }
+.bar { height: .7rem; border-radius: .35rem; background: var(--line) }
+figure svg { height: 5.5rem; border-radius: .5rem; background: var(--page) }
+.c0 { --c: var(--c0) } .c1 { --c: var(--c1) } .c2 { --c: var(--c2) } .c3 { --c: var(--c3) } .free { --c: var(--dim) }
+rect { fill: var(--c) } polyline { fill: none; stroke: var(--c); stroke-width: 2; vector-effect: non-scaling-stroke }
+.legend { display: flex; flex-wrap: wrap; align-content: start; gap: 0 1rem; margin: .4rem 0 0; padding: 0;
+    list-style: none; font-size: .8rem }
+.legend li::before { content: "● "; color: var(--c) }
+.tools, form, .pages { display: flex; gap: .5rem } .tools, .pages { justify-content: space-between; margin: .5rem 0 }
+input, button { min-width: 0; padding: .35rem .7rem; font: inherit; color: inherit; background: var(--page);
+    border: 1px solid var(--line); border-radius: .5rem }
+.tools form:first-child, .tools input { flex: 0 1 24rem; min-width: 0 } input[type=search] { width: 100% }
+button { cursor: pointer; white-space: nowrap; flex: none }
+button:hover { border-color: var(--c0) } .danger { color: var(--c0) }
+.scroll { overflow-x: auto } table { width: 100%; border-collapse: collapse }
+th, td { padding: .3rem 0 .3rem 1rem; text-align: right; white-space: nowrap; border-bottom: 1px solid var(--line) }
+th { font-weight: 500 } th a { color: inherit } .sorted { color: var(--text); font-weight: 700 }
+th:first-child, td:first-child { width: 100%; min-width: 9rem; padding-left: 0; text-align: left;
+    white-space: normal; overflow-wrap: anywhere }
+td button { padding: .05rem .5rem; font-size: .8rem } meter { width: min(12rem, 15vw) }
+meter::-webkit-meter-bar { background: var(--line); border: 0 }
+meter::-webkit-meter-optimum-value { background: var(--c0) }
+meter::-moz-meter-bar { background: var(--c0) }
+footer { margin: 1.5rem 0; text-align: center; font-size: .85rem }
+@media (max-width: 40rem) { header { justify-content: space-between } header nav { order: 1; flex-basis: 100% } }
+
+EMBEDDED;
+    $script = <<<'EMBEDDED'
+// Asks before a form that cannot be undone, and draws the live charts.
+for (const form of document.querySelectorAll('form[data-confirm]')) {
+    form.addEventListener('submit', event => confirm(form.dataset.confirm) || event.preventDefault());
+}
+
+const charts = [...document.querySelectorAll('figure')].map(figure => ({figure, rates: [[], []]}));
+let before;
+
+function draw({figure, rates}, now) {
+    const cache = figure.dataset.cache;
+    ['hits', 'misses'].forEach((count, line) => {
+        const rate = (now.figures[cache][count] - before.figures[cache][count]) * 1000 / (now.time - before.time);
+        rates[line] = [Math.max(rate, 0), ...rates[line].slice(0, 60)];
+        figure.querySelectorAll('output')[line].value = Math.round(rates[line][0]).toLocaleString();
+    });
+    const peak = Math.max(1, ...rates.flat());
+    figure.querySelectorAll('polyline').forEach((polyline, line) => {
+        polyline.setAttribute('points', rates[line].map((rate, age) => [60 - age, 100 - 100 * rate / peak]).join(' '));
+    });
+}
+
+async function poll() {
+    try {
+        const now = document.hidden ? null : {figures: await (await fetch('?format=json')).json(), time: Date.now()};
+        now && before && charts.forEach(chart => draw(chart, now));
+        before = now;
+    } finally {
+        setTimeout(poll, 1000);
+    }
+}
+charts.length && poll();
+
+EMBEDDED;
+    return Html::of([
+        new Html('<!doctype html><html lang="en"><meta name="viewport" content="width=device-width, initial-scale=1">'),
+        Html::tag('title', [], 'Hearth: ', TABS[$tab] ?? 'Log in'),
+        new Html('<link rel="icon" href="data:,">'),
+        Html::tag('style', ['nonce' => $nonce], new Html((string) $style)),
+        banner($access, $tab),
+        Html::tag('main', [], [
+            $problem === null ? '' : Html::tag('p', ['class' => 'health warn', 'role' => 'alert'], $problem),
+            match (true) {
+                $tab === '' => overview($access->isLoggedIn()),
+                !$access->isLoggedIn() => login($access->password),
+                $tab === 'entries' => entries($access),
+                $tab === 'scripts' => scripts($access),
+                default => settings(),
+            },
+        ]),
+        Html::tag('footer', [], 'The same figures as ', [
+            Html::tag('a', ['href' => '?format=json'], 'JSON'), ' and for ',
+            Html::tag('a', ['href' => '?format=prometheus'], 'Prometheus'),
+        ]),
+        Html::tag('script', ['nonce' => $nonce], new Html((string) $script)),
+    ]);
+}
+
+/** The totals and checks for programs: as JSON, and as metrics for Prometheus. Neither holds a key or a path. */
+
+namespace Hearth\Status;
+
+use Hearth\Checks\Facts;
+use Hearth\Checks\Finding;
+
+/** The figures that only go up, until the cache is cleared. */
+const COUNTERS = [
+    'user_cache' => [
+        'hits' => 'Fetches that found their key.',
+        'misses' => 'Fetches that did not find their key.',
+        'stores' => 'Values that were stored.',
+        'refused_stores' => 'Stores that failed for want of room.',
+        'found_full' => 'Stores that had to evict other entries.',
+        'evicted_cold' => 'Entries that were evicted because they were the least used.',
+        'evicted_idle' => 'Entries that were evicted after sitting unread for longer than apc.ttl.',
+        'expired' => 'Entries that were removed after their TTL.',
+        'recovered_workers' => 'Workers that died and were cleaned up after.',
+    ],
+    'script_cache' => [
+        'hits' => 'Includes that were served from the cache.',
+        'misses' => 'Includes that had to compile their file.',
+        'excluded' => 'Includes of files that a setting keeps out of the cache.',
+        'resets' => 'Resets that were asked for.',
+        'renewals_for_memory' => 'Times that the cache started afresh because its memory was full.',
+        'renewals_for_keys' => 'Times that the cache started afresh because it had no room for more file names.',
+    ],
+];
+
+const GAUGES = [
+    'user_cache' => [
+        'enabled' => '1 if there is a user cache.',
+        'shared' => '1 if it is a named segment.',
+        'copies_arrays' => '1 if this process must copy arrays, since it could not map the segment at its address.',
+        'start_time' => 'When the cache was made or last cleared, in Unix seconds.',
+        'workers' => 'Processes that hold one of the places of hearth.max_workers.',
+        'entries' => 'Keys in the cache.',
+        'overdue_entries' => 'Deleted entries that a request has held for longer than apc.gc_ttl.',
+        'total_bytes' => 'The size of the user cache.',
+        'free_bytes' => 'Memory that holds nothing. Near 0 is normal for a busy cache.',
+        'available_bytes' => 'Free memory, and that of entries which nobody has used lately.',
+        'index_bytes' => 'Memory of the index of keys.',
+        'used_bytes' => 'Memory of the entries.',
+        'lendable_array_bytes' => 'Memory of the arrays that can be fetched without a copy.',
+        'kept_bytes' => 'Memory of the entries that hearth.keep_prefixes protects.',
+        'retired_bytes' => 'Memory of deleted entries that a request still holds.',
+        'stranded_bytes' => 'Memory held for forked children beyond hearth.max_workers.',
+    ],
+    'script_cache' => [
+        'enabled' => '1 if scripts are cached, by Hearth or by OPcache.',
+        'start_time' => 'When the cache was made, in Unix seconds.',
+        'scripts' => 'Files in the cache.',
+        'keys' => 'Names that lead to those files.',
+        'max_keys' => 'The most names that the cache can hold.',
+        'full' => '1 if further scripts run uncached.',
+        'generations' => 'Sets of compiled code in memory: the current one, and those that older requests still run.',
+        'total_bytes' => 'The size of the script cache.',
+        'free_bytes' => 'Memory that is left for more code.',
+        'used_bytes' => 'Memory of current code and strings.',
+        'wasted_bytes' => 'Memory of outdated code.',
+        'strings' => 'Strings that scripts share.',
+        'string_bytes' => 'Memory of those strings.',
+        'max_string_bytes' => 'The most memory that those strings may take.',
+    ],
+];
+
+function json(Facts $facts): string
+{
+    $public = static fn (Finding $finding): array => [
+        'id' => $finding->id, 'problem' => $finding->problem, 'fix' => $finding->fix, 'setting' => $finding->setting,
+    ];
+    $figures = $facts->status + ['checks' => array_map($public, Finding::all($facts))];
+    return json_encode($figures, JSON_PRETTY_PRINT | JSON_THROW_ON_ERROR);
+}
+
+/** @param array<string, int> $samples by their labels */
+function metric(string $name, string $type, string $help, array $samples): string
+{
+    $lines = "# HELP hearth_$name $help\n# TYPE hearth_$name $type\n";
+    foreach ($samples as $labels => $value) {
+        $lines .= "hearth_$name$labels $value\n";
+    }
+    return $lines;
+}
+
+function prometheus(Facts $facts): string
+{
+    $failed = array_map(static fn (Finding $finding): string => "{check=\"$finding->id\"}", Finding::all($facts));
+    $lines = metric('failed_checks', 'gauge', 'Health checks that fail.', ['' => count($failed)])
+        . metric('check_failed', 'gauge', '1 for each kind of health check that fails.', array_fill_keys($failed, 1));
+    foreach ([['counter', '_total', COUNTERS], ['gauge', '', GAUGES]] as [$type, $suffix, $caches]) {
+        foreach ($caches as $cache => $helps) {
+            /** @var array<string, int|bool> $figures */
+            $figures = $facts->status[$cache];
+            foreach (array_intersect_key($helps, $figures) as $name => $help) {
+                $lines .= metric("{$cache}_$name$suffix", $type, $help, ['' => (int) $figures[$name]]);
+            }
+        }
+    }
+    return $lines;
+}
+
+/** Bytes and numbers as people read them. */
+
+namespace Hearth\Status;
 
 /** With control characters and bytes that are not UTF-8 spelled out. */
 function printable(string $bytes, string $allowed = ''): string
@@ -485,6 +687,16 @@ function duration(int $seconds): string
     return max($seconds, 0) . ' s';
 }
 
+/** Reading the request, and linking to one like it. */
+
+namespace Hearth\Status;
+
+/** @param array<mixed> $source */
+function text(array $source, string $name): string
+{
+    return is_string($source[$name] ?? null) ? $source[$name] : '';
+}
+
 /** @param array<string, string|int|null> $changes */
 function url(array $changes): string
 {
@@ -493,34 +705,35 @@ function url(array $changes): string
     return '?' . http_build_query(array_filter($changes + $kept, $isGiven));
 }
 
-/**
- * Both caches' totals. Those of the stock OPcache stand in while it is caching the scripts.
- *
- * @return array<string, mixed>
- */
-function figures(): array
+function page(): int
 {
-    $facts = Facts::gather();
-    $public = static fn (Finding $finding): array => [
-        'id' => $finding->id, 'problem' => $finding->problem, 'fix' => $finding->fix, 'setting' => $finding->setting,
-    ];
-    return $facts->status + ['checks' => array_map($public, Finding::all($facts))];
+    return min(max((int) text($_GET, 'page'), 1), 1_000_000);
 }
 
-/** @param array<string, mixed> $figures */
-function prometheus(array $figures): string
+/**
+ * Whether the browser uses HTTPS, perhaps to a proxy. A form's Origin tells even where the proxy does not.
+ *
+ * Anybody can forge these headers, but only to make their own cookie stricter.
+ */
+function isOverTls(): bool
 {
-    $lines = "# TYPE hearth_failed_checks gauge\nhearth_failed_checks " . count($figures['checks']) . "\n";
-    $isNumber = static fn (mixed $figure): bool => !is_string($figure);
-    foreach (['user_cache', 'script_cache'] as $cache) {
-        foreach (array_filter($figures[$cache], $isNumber) as $name => $figure) {
-            [$suffix, $type] = in_array($name, COUNTERS, true) ? ['_total', 'counter'] : ['', 'gauge'];
-            $metric = "hearth_{$cache}_$name$suffix";
-            $lines .= "# TYPE $metric $type\n$metric " . (int) $figure . "\n";
+    $signs = [
+        'HTTPS' => '/^(?!off$)./i', 'HTTP_ORIGIN' => '/^https:/i', 'HTTP_X_FORWARDED_PROTO' => '/^https/i',
+        'HTTP_X_FORWARDED_SSL' => '/^on$/i', 'HTTP_FORWARDED' => '/^[^,]*\bproto="?https/i',
+    ];
+    foreach ($signs as $name => $pattern) {
+        if (preg_match($pattern, text($_SERVER, $name)) === 1) {
+            return true;
         }
     }
-    return $lines;
+    return false;
 }
+
+/** The pieces that several tabs are made of. */
+
+namespace Hearth\Status;
+
+const PAGE_SIZE = 50;
 
 function card(string $title, mixed ...$content): Html
 {
@@ -532,124 +745,9 @@ function note(string $text): Html
     return Html::tag('p', ['class' => 'note'], $text);
 }
 
-/** @param array<string, string|int> $facts */
-function facts(string $class, array $facts): Html
-{
-    $fact = static fn (string $name, string|int $value): Html => Html::tag('div', [], [
-        Html::tag('dt', [], $name), Html::tag('dd', [], is_int($value) ? number_format($value) : $value),
-    ]);
-    return Html::tag('dl', ['class' => $class], array_map($fact, array_keys($facts), $facts));
-}
-
-/** @param array<string, int> $parts */
-function bar(array $parts, int $total): Html
-{
-    [$rectangles, $legend, $left] = [[], [], 0.0];
-    foreach (array_keys($parts) as $number => $name) {
-        $width = 100 * $parts[$name] / max($total, 1);
-        $rectangles[] = Html::tag('rect', ['x' => $left, 'width' => $width, 'height' => 1, 'class' => "c$number"]);
-        $legend[] = Html::tag('li', ['class' => "c$number"], "$name ", bytes($parts[$name]));
-        $left += $width;
-    }
-    $shape = ['class' => 'bar', 'viewBox' => '0 0 100 1', 'preserveAspectRatio' => 'none', 'aria-hidden' => 'true'];
-    return Html::of([Html::tag('svg', $shape, $rectangles), Html::tag('ul', ['class' => 'legend'], $legend)]);
-}
-
-function chart(string $cache): Html
-{
-    $lines = [Html::tag('polyline', ['class' => 'c0']), Html::tag('polyline', ['class' => 'c1'])];
-    return Html::tag('figure', ['data-cache' => $cache], [
-        Html::tag('svg', ['viewBox' => '0 -3 60 106', 'preserveAspectRatio' => 'none'], $lines),
-        Html::tag('ul', ['class' => 'legend'], [
-            Html::tag('li', ['class' => 'c0'], 'Hits ', Html::tag('output', [], '–'), '/s'),
-            Html::tag('li', ['class' => 'c1'], 'Misses ', Html::tag('output', [], '–'), '/s'),
-        ]),
-    ]);
-}
-
 function forbidden(string $function): Html
 {
     return note("Not shown, because disable_functions forbids what $function() does.");
-}
-
-/** @param array<string, mixed> $user */
-function userCard(array $user): Html
-{
-    if (!$user['enabled']) {
-        return card('User cache', note('Disabled.'));
-    } elseif (!isset($user['hits'])) {
-        return card('User cache', forbidden('apcu_cache_info'));
-    }
-    $map = function_exists('hearth_memory_map') ? hearth_memory_map(240) : null;
-    $cell = static fn (float $used, int $at): Html => Html::tag('rect', [
-        'x' => $at % 48, 'y' => intdiv($at, 48), 'width' => 0.86, 'height' => 0.86, 'rx' => 0.16,
-        'fill-opacity' => round(0.12 + 0.88 * $used, 2), 'class' => $used > 0 ? 'c0' : 'free',
-    ]);
-    return card('User cache', [
-        facts('headline', [
-            'Hit rate' => percent($user['hits'], $user['hits'] + $user['misses']), 'Entries' => $user['entries'],
-            'of ' . bytes($user['total_bytes'])
-                => percent($user['total_bytes'] - $user['free_bytes'], $user['total_bytes']),
-        ]),
-        bar([
-            'Values' => $user['used_bytes'] - $user['lendable_array_bytes'],
-            'Arrays ready to lend' => $user['lendable_array_bytes'], 'Index' => $user['index_bytes'],
-            'Deleted, in use' => $user['retired_bytes'],
-        ], $user['total_bytes']),
-        chart('user_cache'),
-        facts('details', [
-            'Cache-full count' => $user['found_full'], 'Refused stores' => $user['refused_stores'],
-            'Evicted as cold' => $user['evicted_cold'], 'Evicted as idle' => $user['evicted_idle'],
-            'Expired' => $user['expired'], 'Workers' => $user['workers'],
-            ...($map === null ? [] : [
-                'Free blocks' => $map['free_blocks'], 'Largest free block' => bytes($map['largest_free_block']),
-            ]),
-        ]),
-        $map === null ? '' : Html::tag('svg', ['class' => 'map', 'viewBox' => '0 0 47.86 4.86', 'role' => 'img'], [
-            Html::tag('title', [], 'Fragmentation map: darker is fuller'),
-            array_map($cell, $map['used'], array_keys($map['used'])),
-        ]),
-    ]);
-}
-
-/** @param array<string, mixed> $code */
-function scriptCard(array $code): Html
-{
-    if (!$code['enabled']) {
-        return card('Script cache', note('Disabled.'));
-    } elseif (!isset($code['hits'])) {
-        return card('Script cache', note('opcache.restrict_api or disable_functions keeps this page from it.'));
-    }
-    return card($code['state'] === 'enabled' ? 'Script cache' : 'Script cache (OPcache)', [
-        facts('headline', [
-            'Hit rate' => percent($code['hits'], $code['hits'] + $code['misses']), 'Scripts' => $code['scripts'],
-            'of ' . bytes($code['total_bytes'])
-                => percent($code['total_bytes'] - $code['free_bytes'], $code['total_bytes']),
-        ]),
-        bar(['Code and strings' => $code['used_bytes'], 'Outdated' => $code['wasted_bytes']], $code['total_bytes']),
-        chart('script_cache'),
-        facts('details', [
-            'Cache-full count' => $code['renewals_for_memory'] + $code['renewals_for_keys'],
-            'Resets' => $code['resets'], 'Keys' => $code['keys'], 'Key limit' => $code['max_keys'],
-            ...($code['state'] !== 'enabled' ? [] : [
-                'Shared strings' => $code['strings'], 'Their size' => bytes($code['string_bytes']),
-                'Generations in use' => $code['generations'], 'Excluded includes' => $code['excluded'],
-            ]),
-        ]),
-    ]);
-}
-
-function overview(): Html
-{
-    $figures = figures();
-    $advice = static fn (array $check): Html
-        => Html::tag('li', [], "$check[problem] $check[fix]");
-    return Html::of([
-        $figures['checks']
-            ? Html::tag('ul', ['class' => 'health warn'], array_map($advice, $figures['checks']))
-            : Html::tag('p', ['class' => 'health good'], 'All health checks pass.'),
-        Html::tag('div', ['class' => 'pair'], userCard($figures['user_cache']), scriptCard($figures['script_cache'])),
-    ]);
 }
 
 /** The subject goes as hexadecimal, since a form would change line ends and bytes that are not UTF-8. */
@@ -681,11 +779,6 @@ function table(array $columns, array $rows, string $order = ''): Html
     ]));
 }
 
-function page(): int
-{
-    return min(max((int) text($_GET, 'page'), 1), 1_000_000);
-}
-
 function listing(string $noun, int $total, Html $table, Html $action): Html
 {
     $pages = max((int) ceil($total / PAGE_SIZE), 1);
@@ -704,6 +797,394 @@ function listing(string $noun, int $total, Html $table, Html $action): Html
         ]),
     ]);
 }
+
+namespace Hearth\Status;
+
+/**
+ * Logging in and out. A login is a random cookie of which the server keeps a tally, so it ends when the tally does.
+ *
+ * Whatever cannot be counted or remembered is refused.
+ */
+final class Access
+{
+    /** Each login's cookie has a name of its own, since a browser sends those of all ports of a host to each. */
+    private const COOKIE = 'hearth_status_';
+    private const LIFETIME = 8 * 3600;
+    /** In a minute. The second holds for somebody who has many addresses. */
+    private const ATTEMPTS_OF_ONE = 10;
+    private const ATTEMPTS_OF_ALL = 100;
+    private const CANNOT_COUNT = 'Nobody can log in, because the attempts cannot be counted. That needs a temporary '
+        . 'directory that PHP may write to, or else room in the user cache, with apcu_inc(), apcu_fetch() and '
+        . 'apcu_delete() allowed.';
+
+    private ?Tallies $tallies = null;
+    /** The name of the cookie that is a login. */
+    private ?string $cookie = null;
+
+    public function __construct(public readonly Password $password)
+    {
+        foreach ($password->hash === null ? [] : array_map(strval(...), array_keys($_COOKIE)) as $name) {
+            $login = str_starts_with($name, self::COOKIE) ? $this->tallyOf(text($_COOKIE, $name)) : null;
+            if ($login !== null && $this->tallies()?->get($login) === 1) {
+                $this->cookie = $name;
+                break;
+            }
+        }
+    }
+
+    public function isLoggedIn(): bool
+    {
+        return $this->cookie !== null;
+    }
+
+    /** For the forms of this login. */
+    public function token(): string
+    {
+        return $this->sign('form ' . text($_COOKIE, $this->cookie ?? ''));
+    }
+
+    /** Returns what went wrong, if anything. */
+    public function logIn(#[\SensitiveParameter] string $password): ?string
+    {
+        if ($this->password->hash === null) {
+            return 'Nobody can log in until a password is set.';
+        }
+        $attempts = $this->sign('attempts of ' . text($_SERVER, 'REMOTE_ADDR'));
+        $refusal = $this->countAttempt($attempts);
+        if ($refusal !== null) {
+            return $refusal;
+        } elseif (!password_verify($password, $this->password->hash)) {
+            return 'That is not the password.';
+        }
+        $this->logOut();
+        $this->tallies()?->remove($attempts);
+        $secret = bin2hex(random_bytes(16));
+        if ($this->tallies()?->raise($this->tallyOf($secret), self::LIFETIME) !== 1) {
+            return self::CANNOT_COUNT;
+        }
+        self::setCookie(self::COOKIE . bin2hex(random_bytes(4)), $secret);
+        return null;
+    }
+
+    /** Whether the login has ended, for every copy of its cookie. */
+    public function logOut(): bool
+    {
+        if ($this->cookie === null) {
+            return true;
+        } elseif ($this->tallies()?->remove($this->tallyOf(text($_COOKIE, $this->cookie))) !== true) {
+            return false;
+        }
+        self::setCookie($this->cookie, '');
+        $this->cookie = null;
+        return true;
+    }
+
+    /** Returns why the attempt is refused, if it is. An address that is over its limit adds nothing to the total. */
+    private function countAttempt(string $ofOne): ?string
+    {
+        [$tallies, $ofAll] = [$this->tallies(), $this->sign('attempts of all')];
+        $tooMany = 'Too many attempts. Try again in a minute.';
+        // Looked at first, so that the number of addresses to remember is bounded too.
+        if (($tallies?->get($ofAll) ?? 0) >= self::ATTEMPTS_OF_ALL) {
+            return $tooMany;
+        }
+        foreach ([[$ofOne, self::ATTEMPTS_OF_ONE], [$ofAll, self::ATTEMPTS_OF_ALL]] as [$name, $limit]) {
+            $count = $tallies?->raise($name, 60);
+            if ($count === null || $count > $limit) {
+                return $count === null ? self::CANNOT_COUNT : $tooMany;
+            }
+        }
+        return null;
+    }
+
+    private function tallies(): ?Tallies
+    {
+        return $this->tallies ??= FileTallies::open() ?? CacheTallies::open();
+    }
+
+    /** The tally of a login. It holds for this address of the page and this password alone. */
+    private function tallyOf(string $secret): string
+    {
+        $page = [text($_SERVER, 'HTTP_HOST'), text($_SERVER, 'SERVER_PORT'), text($_SERVER, 'SCRIPT_NAME')];
+        return $this->sign(implode("\0", ['login', ...$page, $secret]));
+    }
+
+    private function sign(string $text): string
+    {
+        return hash_hmac('sha256', $text, $this->password->hash ?? '');
+    }
+
+    private static function setCookie(string $name, string $value): void
+    {
+        $options = ['httponly' => true, 'samesite' => 'Strict', 'secure' => isOverTls()];
+        setcookie($name, $value, $options + ['expires' => time() + self::LIFETIME]);
+    }
+}
+
+namespace Hearth\Status;
+
+use Throwable;
+
+/** What apc.conf.php says. APCu's page has a file of that name too, and nothing in either may break this page. */
+final class ConfigFile
+{
+    private const BLANK = '(?:\s|//.*+|/\*(?s:.*?)\*/|declare\(strict_types=1\);)*+';
+    /** The file as `hearth password` writes it. */
+    private const PLAIN = '~^<\?php' . self::BLANK . 'const ' . Password::SETTING . '\s*=\s*(["\'])([^"\'\\\\]*)\1\s*;'
+        . self::BLANK . '(\?>\s*)?$~';
+
+    /** @param ?string $fault the rest of a sentence about the file */
+    private function __construct(
+        public readonly ?string $hash = null,
+        public readonly ?string $fault = null,
+        public readonly bool $isApcus = false,
+    ) {
+    }
+
+    public static function read(string $path): self
+    {
+        if (!is_file($path)) {
+            return self::defined();
+        }
+        $text = @file_get_contents($path);
+        $plain = [];
+        return match (true) {
+            $text === false => new self(fault: 'cannot be read by the user that PHP runs as'),
+            // It is not run, so a new password counts at once, even where cached scripts are never checked.
+            preg_match(self::PLAIN, $text, $plain) === 1 => new self($plain[2]),
+            trim($text) !== '' && !str_contains($text, '<?')
+                => new self(fault: 'does not start with <?php, so visitors may be able to read it. Remove it'),
+            default => self::run($path, $text),
+        };
+    }
+
+    private static function run(string $path, string $text): self
+    {
+        // APCu's page gives the file this function, and the rest of the file may keep strangers out, so it has to run.
+        // Only eval() can declare a global function from here.
+        if (!function_exists('defaults') && preg_match('/\bfunction\s+defaults\b/i', $text) !== 1) {
+            eval('function defaults($name, $value) { defined($name) || define($name, $value); }');
+        }
+        ob_start();
+        try {
+            require $path;
+        } catch (Throwable $error) {
+            // Its message might quote the password.
+            return new self(fault: 'stops with ' . $error::class . " on line {$error->getLine()}");
+        } finally {
+            ob_end_clean();
+        }
+        return self::defined();
+    }
+
+    private static function defined(): self
+    {
+        if (!defined(Password::SETTING)) {
+            return new self(isApcus: defined('ADMIN_PASSWORD') || defined('USE_AUTHENTICATION'));
+        }
+        return is_scalar(constant(Password::SETTING))
+            ? new self((string) constant(Password::SETTING))
+            : new self(fault: 'must define ' . Password::SETTING . ' as a string');
+    }
+}
+
+namespace Hearth\Status;
+
+/** The hash of the page's password, or why there is none that can be used. No text here quotes what was given. */
+final class Password
+{
+    public const SETTING = 'HEARTH_STATUS_PASSWORD_HASH';
+
+    private const BCRYPT = '~^\$2[aby]\$(0[4-9]|[12]\d|3[01])\$[./A-Za-z\d]{53}$~D';
+    private const ARGON = '~^\$argon2id?\$(v=\d+\$)?m=\d+,t=\d+,p=\d+\$[+/\w]{11,}\$([+/\w]{22}|[+/\w]{43,})$~D';
+
+    /** @param string $remark what is wrong with the setting. Without a hash, there always is something */
+    private function __construct(public readonly ?string $hash, public readonly string $remark)
+    {
+    }
+
+    /** From apc.conf.php in `$folder`, or else from the environment. */
+    public static function find(string $folder): self
+    {
+        $file = ConfigFile::read("$folder/apc.conf.php");
+        if ($file->fault !== null) {
+            return new self(null, "apc.conf.php $file->fault.");
+        } elseif ($file->hash !== null) {
+            return self::judge($file->hash, 'apc.conf.php');
+        }
+        $given = function_exists('getenv') ? getenv(self::SETTING) : $_SERVER[self::SETTING] ?? false;
+        return match (true) {
+            $given === '' => new self(null, self::SETTING . ' is set, but empty. In an FPM pool, env[] takes a value '
+                . 'that starts with $ for the name of another variable, even in quotes. Use apc.conf.php instead.'),
+            is_string($given) => self::judge($given, self::SETTING),
+            $file->isApcus => new self(null, "apc.conf.php is left over from APCu's page, whose ADMIN_PASSWORD this "
+                . 'page does not use. Remove the file.'),
+            default => new self(null, 'No password is set.'),
+        };
+    }
+
+    private static function judge(string $given, string $source): self
+    {
+        $hash = trim($given);
+        $isArgon = preg_match(self::ARGON, $hash) === 1;
+        $fault = match (true) {
+            $isArgon && !in_array('argon2i', password_algos(), true) => 'holds an Argon2 hash, which this PHP lacks',
+            $isArgon || preg_match(self::BCRYPT, $hash) === 1 => null,
+            $hash === '' => 'holds an empty hash',
+            preg_match('/^\$(2[aby]|argon2)/', $hash) === 1
+                => 'holds a hash that is truncated, or has something added. One from bcrypt has 60 characters',
+            preg_match('/^["\']\$/', $hash) === 1 => 'holds a hash with quotes around it, which are not part of it',
+            default => 'holds no hash. It is either a plain password, or a hash of which a shell has taken each $ '
+                . 'for a variable',
+        };
+        $remark = $hash === $given ? '' : "$source has a newline or spaces around the hash, which are ignored.";
+        return $fault === null ? new self($hash, $remark) : new self(null, "$source $fault.");
+    }
+}
+
+namespace Hearth\Status;
+
+/** Counts that expire, shared by all workers: the page's memory of logins, and of attempts at one. */
+interface Tallies
+{
+    /** 0 if there is no such count. */
+    public function get(string $name): int;
+
+    /** Adds one atomically. A new count lasts for `$seconds`. Null if it could not be stored. */
+    public function raise(string $name, int $seconds): ?int;
+
+    /** Whether it is gone. */
+    public function remove(string $name): bool;
+}
+
+namespace Hearth\Status;
+
+/** Tallies in the user cache, for a PHP that can write no file. Emptying the cache ends every login. */
+final class CacheTallies implements Tallies
+{
+    private const PREFIX = 'hearth:status-page:';
+
+    /** Without all three functions, a login could begin that cannot be counted, or cannot be ended. */
+    public static function open(): ?self
+    {
+        $isUsable = function_exists('apcu_inc') && function_exists('apcu_fetch') && function_exists('apcu_delete');
+        return $isUsable ? new self() : null;
+    }
+
+    public function get(string $name): int
+    {
+        return (int) apcu_fetch(self::PREFIX . $name);
+    }
+
+    public function raise(string $name, int $seconds): ?int
+    {
+        $count = @apcu_inc(self::PREFIX . $name, ttl: $seconds);
+        return is_int($count) ? $count : null;
+    }
+
+    public function remove(string $name): bool
+    {
+        return apcu_delete(self::PREFIX . $name) === true || $this->get($name) === 0;
+    }
+}
+
+namespace Hearth\Status;
+
+use Error;
+
+/**
+ * Tallies in a file of the temporary directory, so that they hold while the user cache is off, full or being emptied.
+ *
+ * Other users can write to that directory too, so the file lies in a folder that only this user can enter.
+ */
+final class FileTallies implements Tallies
+{
+    /** @param resource $file */
+    private function __construct(private readonly mixed $file)
+    {
+    }
+
+    /** Null if there is no such place, as on a read-only file system or under open_basedir. */
+    public static function open(): ?self
+    {
+        try {
+            $user = self::user();
+            if ($user === null) {
+                return null;
+            }
+            $folder = sys_get_temp_dir() . "/hearth-status-$user";
+            @mkdir($folder, 0o700);
+            $found = @lstat($folder);
+            $isPrivateFolder = $found !== false && $found['uid'] === $user && ($found['mode'] & 0o170777) === 0o040700;
+            $file = $isPrivateFolder ? @fopen("$folder/tallies", 'c+') : false;
+            $isUsable = function_exists('flock') && function_exists('fgets') && function_exists('fwrite');
+            return $file !== false && $isUsable ? new self($file) : null;
+        } catch (Error) {
+            // One of those functions is in disable_functions.
+            return null;
+        }
+    }
+
+    public function get(string $name): int
+    {
+        $count = $this->lock()[$name][0] ?? 0;
+        flock($this->file, LOCK_UN);
+        return $count;
+    }
+
+    public function raise(string $name, int $seconds): ?int
+    {
+        $tallies = $this->lock();
+        if ($tallies === null) {
+            return null;
+        }
+        [$count, $until] = $tallies[$name] ?? [0, time() + $seconds];
+        return $this->saveAndUnlock([$name => [$count + 1, $until]] + $tallies) ? $count + 1 : null;
+    }
+
+    public function remove(string $name): bool
+    {
+        $tallies = $this->lock();
+        return $tallies !== null && $this->saveAndUnlock(array_diff_key($tallies, [$name => true]));
+    }
+
+    /** The owner of a new file, since many a PHP has no posix extension. */
+    private static function user(): ?int
+    {
+        $probe = @tmpfile();
+        $made = $probe === false ? false : fstat($probe);
+        return $made === false ? null : $made['uid'];
+    }
+
+    /** @return array<string, array{int, int}>|null each count that is alive, with the time at which it ends */
+    private function lock(): ?array
+    {
+        if (!flock($this->file, LOCK_EX) || !rewind($this->file)) {
+            return null;
+        }
+        /** @var array<string, array{int, int}> $tallies */
+        $tallies = json_decode((string) fgets($this->file), true) ?? [];
+        return array_filter($tallies, static fn (array $tally): bool => $tally[1] > time());
+    }
+
+    /**
+     * Only the first line counts, so the file is never truncated, and a logout needs no room on a disk that is full.
+     *
+     * @param array<string, array{int, int}> $tallies
+     */
+    private function saveAndUnlock(array $tallies): bool
+    {
+        $line = (string) json_encode($tallies) . "\n";
+        $isSaved = rewind($this->file) && @fwrite($this->file, $line) === strlen($line);
+        return flock($this->file, LOCK_UN) && $isSaved;
+    }
+}
+
+/** The keys and values of the user cache. */
+
+namespace Hearth\Status;
+
+const LONGEST_VALUE = 65536;
 
 /** A plain value as PHP would write it, until the budget is spent. */
 function export(mixed $value, int &$budget, string $indent = ''): string
@@ -786,6 +1267,184 @@ function entries(Access $access): Html
     ]);
 }
 
+/** The ways in which the overview draws figures. */
+
+namespace Hearth\Status;
+
+/** @param array<string, string|int> $facts */
+function facts(string $class, array $facts): Html
+{
+    $fact = static fn (string $name, string|int $value): Html => Html::tag('div', [], [
+        Html::tag('dt', [], $name), Html::tag('dd', [], is_int($value) ? number_format($value) : $value),
+    ]);
+    return Html::tag('dl', ['class' => $class], array_map($fact, array_keys($facts), $facts));
+}
+
+/** @param array<string, int> $parts */
+function bar(array $parts, int $total): Html
+{
+    [$rectangles, $legend, $left] = [[], [], 0.0];
+    foreach (array_keys($parts) as $number => $name) {
+        $width = 100 * $parts[$name] / max($total, 1);
+        $rectangles[] = Html::tag('rect', ['x' => $left, 'width' => $width, 'height' => 1, 'class' => "c$number"]);
+        $legend[] = Html::tag('li', ['class' => "c$number"], "$name ", bytes($parts[$name]));
+        $left += $width;
+    }
+    $shape = ['class' => 'bar', 'viewBox' => '0 0 100 1', 'preserveAspectRatio' => 'none', 'aria-hidden' => 'true'];
+    return Html::of([Html::tag('svg', $shape, $rectangles), Html::tag('ul', ['class' => 'legend'], $legend)]);
+}
+
+function chart(string $cache): Html
+{
+    $lines = [Html::tag('polyline', ['class' => 'c0']), Html::tag('polyline', ['class' => 'c1'])];
+    return Html::tag('figure', ['data-cache' => $cache], [
+        Html::tag('svg', ['viewBox' => '0 -3 60 106', 'preserveAspectRatio' => 'none'], $lines),
+        Html::tag('ul', ['class' => 'legend'], [
+            Html::tag('li', ['class' => 'c0'], 'Hits ', Html::tag('output', [], '–'), '/s'),
+            Html::tag('li', ['class' => 'c1'], 'Misses ', Html::tag('output', [], '–'), '/s'),
+        ]),
+    ]);
+}
+
+/**
+ * @param callable(string): int $figure of one cache
+ * @param string $items the figure that counts what it holds
+ */
+function headline(callable $figure, string $items): Html
+{
+    $total = $figure('total_bytes');
+    return facts('headline', [
+        'Hit rate' => percent($figure('hits'), $figure('hits') + $figure('misses')),
+        ucfirst($items) => $figure($items),
+        'of ' . bytes($total) => percent($total - $figure('free_bytes'), $total),
+    ]);
+}
+
+/** @param list<float> $cells how full each of 240 stretches is */
+function memoryMap(array $cells): Html
+{
+    $cell = static fn (float $used, int $at): Html => Html::tag('rect', [
+        'x' => $at % 48, 'y' => intdiv($at, 48), 'width' => 0.86, 'height' => 0.86, 'rx' => 0.16,
+        'fill-opacity' => round(0.12 + 0.88 * $used, 2), 'class' => $used > 0 ? 'c0' : 'free',
+    ]);
+    return Html::tag('svg', ['class' => 'map', 'viewBox' => '0 0 47.86 4.86', 'role' => 'img'], [
+        Html::tag('title', [], 'Fragmentation map: darker is fuller'), array_map($cell, $cells, array_keys($cells)),
+    ]);
+}
+
+/** The form for the password, or why there is none. */
+
+namespace Hearth\Status;
+
+function login(Password $password): Html
+{
+    if ($password->hash === null) {
+        return card('Nobody can log in', Html::tag('p', ['id' => 'cause'], $password->remark), [
+            Html::tag('p', [], 'To set a password, run ', Html::tag('code', [], 'hearth password FOLDER'), [
+                ' on the server, with the folder that this page is in.',
+            ]),
+            note('Until then, this page shows no key, value or path, and changes nothing.'),
+        ]);
+    }
+    $field = ['type' => 'password', 'name' => 'password', 'aria-label' => 'Password', 'placeholder' => 'Password'];
+    $field += ['autocomplete' => 'current-password', 'required' => true, 'autofocus' => true];
+    return card('Log in', $password->remark === '' ? '' : note($password->remark), [
+        Html::tag('form', ['method' => 'post', 'action' => url([])], [
+            Html::tag('input', $field),
+            Html::tag('button', ['name' => 'action', 'value' => 'login'], 'Log in'),
+        ]),
+    ]);
+}
+
+/** The health checks and both caches' totals, which anybody may see. */
+
+namespace Hearth\Status;
+
+use Hearth\Checks\Facts;
+use Hearth\Checks\Finding;
+
+function userCard(Facts $facts): Html
+{
+    if ($facts->user('enabled') === 0) {
+        return card('User cache', note('Disabled.'));
+    } elseif ($facts->user('total_bytes') === 0) {
+        return card('User cache', forbidden('apcu_cache_info'));
+    }
+    $map = function_exists('hearth_memory_map') ? hearth_memory_map(240) : null;
+    return card('User cache', [
+        headline($facts->user(...), 'entries'),
+        bar([
+            'Values' => $facts->user('used_bytes') - $facts->user('lendable_array_bytes'),
+            'Arrays read without a copy' => $facts->user('lendable_array_bytes'),
+            'Index' => $facts->user('index_bytes'), 'Deleted, in use' => $facts->user('retired_bytes'),
+        ], $facts->user('total_bytes')),
+        chart('user_cache'),
+        facts('details', [
+            'Cache-full count' => $facts->user('found_full'), 'Refused stores' => $facts->user('refused_stores'),
+            'Evicted as cold' => $facts->user('evicted_cold'), 'Evicted as idle' => $facts->user('evicted_idle'),
+            'Expired' => $facts->user('expired'), 'Workers' => $facts->user('workers'),
+            ...($map === null ? [] : [
+                'Free blocks' => $map['free_blocks'], 'Largest free block' => bytes($map['largest_free_block']),
+            ]),
+        ]),
+        $map === null ? '' : memoryMap($map['used']),
+    ]);
+}
+
+function scriptCard(Facts $facts): Html
+{
+    if ($facts->scripts('enabled') === 0 && !$facts->opcacheIsOn()) {
+        return card('Script cache', note('Disabled.'));
+    } elseif ($facts->scripts('total_bytes') === 0) {
+        return card('Script cache', note('opcache.restrict_api or disable_functions keeps this page from it.'));
+    }
+    return card($facts->leavesScriptsToOpcache() ? 'Script cache (OPcache)' : 'Script cache', [
+        headline($facts->scripts(...), 'scripts'),
+        bar(
+            ['Code and strings' => $facts->scripts('used_bytes'), 'Outdated' => $facts->scripts('wasted_bytes')],
+            $facts->scripts('total_bytes'),
+        ),
+        chart('script_cache'),
+        facts('details', [
+            'Cache-full count' => $facts->scripts('renewals_for_memory') + $facts->scripts('renewals_for_keys'),
+            'Resets' => $facts->scripts('resets'), 'Keys' => $facts->scripts('keys'),
+            'Key limit' => $facts->scripts('max_keys'),
+            ...($facts->leavesScriptsToOpcache() ? [] : [
+                'Shared strings' => $facts->scripts('strings'), 'Their size' => bytes($facts->scripts('string_bytes')),
+                'Sets of code in memory' => $facts->scripts('generations'),
+                'Excluded includes' => $facts->scripts('excluded'),
+            ]),
+        ]),
+    ]);
+}
+
+/** A warning's own words may hold paths, so they need a login. */
+function failedCheck(Finding $finding, bool $isLoggedIn): Html
+{
+    $fix = $finding->setting === '' ? $finding->fix : ['Set ', Html::tag('code', [], $finding->setting)];
+    return Html::tag('li', [], "$finding->problem ", $fix, '. ', match (true) {
+        $finding->detail === '' => '',
+        $isLoggedIn => Html::tag('samp', [], printable($finding->detail)),
+        default => Html::tag('a', ['href' => '?tab=login'], 'Log in to read the warning.'),
+    });
+}
+
+function overview(bool $isLoggedIn): Html
+{
+    $facts = Facts::gather();
+    $failed = array_map(static fn (Finding $each): Html => failedCheck($each, $isLoggedIn), Finding::all($facts));
+    return Html::of([
+        $failed === []
+            ? Html::tag('p', ['class' => 'health good'], 'All health checks pass.')
+            : Html::tag('ul', ['class' => 'health warn'], $failed),
+        Html::tag('div', ['class' => 'pair'], userCard($facts), scriptCard($facts)),
+    ]);
+}
+
+/** The files in the script cache. */
+
+namespace Hearth\Status;
+
 function scripts(Access $access): Html
 {
     $status = function_exists('opcache_get_status') ? @opcache_get_status() : false;
@@ -810,6 +1469,10 @@ function scripts(Access $access): Html
     return listing('scripts', count($found), table([...$columns, ''], $rows, $order), $reset);
 }
 
+/** The settings that are in force. */
+
+namespace Hearth\Status;
+
 function settings(): Html
 {
     if (!function_exists('ini_get_all')) {
@@ -823,208 +1486,48 @@ function settings(): Html
     return Html::of(array_map($section, array_filter(['Hearth', 'APCu', 'Zend OPcache'], 'extension_loaded')));
 }
 
-function login(Access $access): Html
+namespace Hearth\Status;
+
+use Hearth\Checks\Facts;
+use Hearth\Checks\Finding;
+
+function respond(int $status, string $type, string $body): void
 {
-    if (!$access->isConfigured()) {
-        return card('No password is set', note(
-            'Until there is one, this page shows no key, value or path, and changes nothing. '
-            . 'The comment at the top of its file says how to set one.'
-        ));
-    }
-    $password = ['type' => 'password', 'name' => 'password', 'aria-label' => 'Password', 'placeholder' => 'Password'];
-    $password += ['autocomplete' => 'current-password', 'required' => true, 'autofocus' => true];
-    return card('Log in', Html::tag('form', ['method' => 'post', 'action' => url([])], [
-        Html::tag('input', $password),
-        Html::tag('button', ['name' => 'action', 'value' => 'login'], 'Log in'),
-    ]));
+    http_response_code($status);
+    header("Content-Type: $type");
+    echo $body;
 }
 
-/** Carries out a POST, and returns what went wrong, if anything. */
-function act(Access $access): ?string
+function main(): void
 {
-    if (text($_POST, 'action') === 'login') {
-        return $access->logIn(text($_POST, 'password'));
-    } elseif (!$access->isLoggedIn() || !hash_equals($access->token(), text($_POST, 'token'))) {
-        return 'Nothing was changed. Log in, and try again from this page.';
+    $nonce = bin2hex(random_bytes(12));
+    header('Cache-Control: no-store');
+    header('X-Content-Type-Options: nosniff');
+    // With no-referrer, a browser would not send a form's Origin.
+    header('Referrer-Policy: same-origin');
+    header("Content-Security-Policy: default-src 'none'; style-src 'nonce-$nonce'; script-src 'nonce-$nonce'; "
+        . "img-src data:; connect-src 'self'; form-action 'self'; frame-ancestors 'none'; base-uri 'none'");
+
+    if (!function_exists('hearth_status')) {
+        $explain = static fn (Finding $finding): string => "$finding->problem $finding->fix.\n";
+        respond(503, 'text/plain', implode(array_map($explain, Finding::all(Facts::gather()))));
+        return;
     }
-    $subject = @hex2bin(text($_POST, 'subject'));
-    $done = $subject !== false && match (text($_POST, 'action')) {
-        'delete' => function_exists('apcu_delete')
-            && (apcu_delete($subject) || !function_exists('apcu_exists') || !apcu_exists($subject)),
-        'clear' => function_exists('apcu_clear_cache') && apcu_clear_cache(),
-        'invalidate' => function_exists('opcache_invalidate') && @opcache_invalidate($subject, true),
-        'reset' => function_exists('opcache_reset') && @opcache_reset(),
-        'logout' => $access->logOut() === null,
-        default => false,
-    };
-    return $done ? null : 'That could not be done.';
-}
-
-if (!function_exists('hearth_status')) {
-    http_response_code(503);
-    exit(extension_loaded('hearth')
-        ? 'This page needs hearth_status(), which is in disable_functions.'
-        : 'Hearth is not loaded. Add extension=hearth to php.ini.');
-}
-if (is_file(__DIR__ . '/apc.conf.php')) {
-    require __DIR__ . '/apc.conf.php';
-}
-$setting = 'HEARTH_STATUS_PASSWORD_HASH';
-$access = new Access((string) (defined($setting) ? constant($setting) : getenv($setting)));
-$nonce = bin2hex(random_bytes(12));
-header('Cache-Control: no-store');
-header('X-Content-Type-Options: nosniff');
-header('Referrer-Policy: no-referrer');
-header("Content-Security-Policy: default-src 'none'; style-src 'nonce-$nonce'; script-src 'nonce-$nonce'; "
-    . "img-src data:; connect-src 'self'; form-action 'self'; frame-ancestors 'none'; base-uri 'none'");
-
-$problem = null;
-if (text($_SERVER, 'REQUEST_METHOD') === 'POST') {
-    $problem = act($access);
-    http_response_code($problem === null ? 303 : 403);
-    if ($problem === null) {
-        header('Location: ' . url([]));
-        exit;
-    }
-} elseif (text($_GET, 'format') === 'json') {
-    header('Content-Type: application/json');
-    exit(json_encode(figures(), JSON_PRETTY_PRINT));
-} elseif (text($_GET, 'format') === 'prometheus') {
-    header('Content-Type: text/plain; version=0.0.4');
-    exit(prometheus(figures()));
-}
-
-$tab = isset(TABS[text($_GET, 'tab')]) ? text($_GET, 'tab') : '';
-$tabLink = static fn (string $name, string $label): Html
-    => Html::tag('a', [
-        'href' => $name ? "?tab=$name" : '?',
-        'aria-current' => $name === $tab ? 'page' : false,
-    ], $label);
-$body = Html::of([
-    Html::tag('header', [], [
-        Html::tag('h1', [], 'Hearth ', Html::tag('small', [], (string) phpversion('hearth'))),
-        Html::tag('nav', [], array_map($tabLink, array_keys(TABS), TABS)),
-        $access->isLoggedIn() ? action($access, 'logout', 'Log out') : '',
-    ]),
-    Html::tag('main', [], [
-        $problem === null ? '' : Html::tag('p', ['class' => 'health warn', 'role' => 'alert'], $problem),
-        match (true) {
-            $tab === '' => overview(),
-            !$access->isLoggedIn() => login($access),
-            $tab === 'entries' => entries($access),
-            $tab === 'scripts' => scripts($access),
-            default => settings(),
-        },
-    ]),
-    Html::tag('footer', [], 'The same figures as ', [
-        Html::tag('a', ['href' => '?format=json'], 'JSON'), ' and for ',
-        Html::tag('a', ['href' => '?format=prometheus'], 'Prometheus'),
-    ]),
-]);
-header('Content-Type: text/html; charset=utf-8');
-?>
-<!doctype html>
-<html lang="en">
-<meta name="viewport" content="width=device-width, initial-scale=1">
-<title>Hearth: <?= TABS[$tab] ?></title>
-<link rel="icon" href="data:,">
-<style nonce="<?= $nonce ?>">
-:root {
-    color-scheme: light dark; --page: #f6f3ef; --card: #fff; --text: #26211c; --dim: #6f665c; --line: #e6e0d8;
-    --c0: #c8501b; --c1: #2f7d95; --c2: #e3a72f; --c3: #8a6bb8; --good: #2e7d4f; --warn: #a35a00;
-}
-@media (prefers-color-scheme: dark) {
-    :root {
-        --page: #171412; --card: #221e1b; --text: #eee8e1; --dim: #a59b90; --line: #38322c;
-        --c0: #f08a52; --c1: #62b4cc; --good: #6cc592; --warn: #f0b35a;
+    $password = Password::find(__DIR__);
+    $isPost = text($_SERVER, 'REQUEST_METHOD') === 'POST';
+    if (!$isPost && text($_GET, 'format') === 'json') {
+        respond(200, 'application/json', json(Facts::gather()));
+    } elseif (!$isPost && text($_GET, 'format') === 'prometheus') {
+        respond(200, 'text/plain; version=0.0.4', prometheus(Facts::gather()));
+    } else {
+        $access = new Access($password);
+        $problem = $isPost ? act($access) : null;
+        if ($isPost && $problem === null) {
+            header('Location: ' . url([]), response_code: 303);
+        } else {
+            respond($isPost ? 403 : 200, 'text/html; charset=utf-8', document($access, $problem, $nonce)->markup);
+        }
     }
 }
-* { box-sizing: border-box }
-body {
-    max-width: 72rem; margin: 0 auto; padding: 1rem; background: var(--page); color: var(--text);
-    font: 15px/1.5 system-ui, sans-serif; font-variant-numeric: tabular-nums;
-}
-a { color: var(--c0); text-decoration: none } a[href]:hover { text-decoration: underline }
-a:not([href]) { visibility: hidden }
-header { display: flex; flex-wrap: wrap; align-items: center; gap: .5rem 1.5rem; margin: .25rem 0 1rem }
-h1 { margin: 0; font-size: 1.5rem; color: var(--c0) } h1 small { font-size: .8rem; font-weight: 400; color: var(--dim) }
-h2 { margin: 0 0 .75rem; font-size: 1.05rem; overflow-wrap: anywhere }
-header nav { display: flex; flex: 1; gap: .15rem }
-header nav a { padding: .35rem .7rem; border-radius: .5rem; color: var(--dim) }
-header nav a[aria-current] { background: var(--card); color: var(--text); box-shadow: 0 0 0 1px var(--line) }
-main, .pair { display: grid; gap: 1rem; grid-template-columns: minmax(0, 1fr) }
-.pair { grid-template-columns: repeat(auto-fit, minmax(min(26rem, 100%), 1fr)) }
-.card, .health { margin: 0; padding: 1rem 1.25rem; background: var(--card); border: 1px solid var(--line);
-    border-radius: .75rem }
-.health { padding-block: .6rem; border-left: 4px solid var(--good); list-style: none }
-.warn { border-left-color: var(--warn) }
-.health li + li { margin-top: .3rem }
-code, pre { font: .85rem/1.5 ui-monospace, monospace; background: var(--page); border-radius: .35rem;
-    overflow-wrap: anywhere }
-code { padding: .15rem .35rem } pre { padding: .75rem; max-height: 28rem; overflow: auto; white-space: pre-wrap }
-dl, dd, figure { margin: 0 } dt, .note, footer, th, .legend, .pages { color: var(--dim) }
-.headline { display: grid; grid-template-columns: repeat(3, 1fr) }
-.headline div { display: flex; flex-direction: column-reverse }
-.headline dd { font-size: clamp(1.25rem, 5vw, 1.9rem); font-weight: 600 }
-.details { display: grid; grid-template-columns: repeat(auto-fit, minmax(12rem, 1fr)); gap: 0 1.5rem;
-    margin-top: .75rem }
-.details div { display: flex; justify-content: space-between; padding: .25rem 0; border-top: 1px solid var(--line) }
-svg { display: block; width: 100%; margin-top: 1rem }
-.bar { height: .7rem; border-radius: .35rem; background: var(--line) }
-figure svg { height: 5.5rem; border-radius: .5rem; background: var(--page) }
-.c0 { --c: var(--c0) } .c1 { --c: var(--c1) } .c2 { --c: var(--c2) } .c3 { --c: var(--c3) } .free { --c: var(--dim) }
-rect { fill: var(--c) } polyline { fill: none; stroke: var(--c); stroke-width: 2; vector-effect: non-scaling-stroke }
-.legend { display: flex; flex-wrap: wrap; align-content: start; gap: 0 1rem; margin: .4rem 0 0; padding: 0;
-    list-style: none; font-size: .8rem }
-.legend li::before { content: "● "; color: var(--c) }
-.tools, form, .pages { display: flex; gap: .5rem } .tools, .pages { justify-content: space-between; margin: .5rem 0 }
-input, button { min-width: 0; padding: .35rem .7rem; font: inherit; color: inherit; background: var(--page);
-    border: 1px solid var(--line); border-radius: .5rem }
-.tools form:first-child, .tools input { flex: 0 1 24rem; min-width: 0 } input[type=search] { width: 100% }
-button { cursor: pointer; white-space: nowrap; flex: none }
-button:hover { border-color: var(--c0) } .danger { color: var(--c0) }
-.scroll { overflow-x: auto } table { width: 100%; border-collapse: collapse }
-th, td { padding: .3rem 0 .3rem 1rem; text-align: right; white-space: nowrap; border-bottom: 1px solid var(--line) }
-th { font-weight: 500 } th a { color: inherit } .sorted { color: var(--text); font-weight: 700 }
-th:first-child, td:first-child { width: 100%; min-width: 9rem; padding-left: 0; text-align: left;
-    white-space: normal; overflow-wrap: anywhere }
-td button { padding: .05rem .5rem; font-size: .8rem } meter { width: min(12rem, 15vw) }
-meter::-webkit-meter-bar { background: var(--line); border: 0 }
-meter::-webkit-meter-optimum-value { background: var(--c0) }
-meter::-moz-meter-bar { background: var(--c0) }
-footer { margin: 1.5rem 0; text-align: center; font-size: .85rem }
-@media (max-width: 40rem) { header { justify-content: space-between } header nav { order: 1; flex-basis: 100% } }
-</style>
-<?= $body->markup ?>
-<script nonce="<?= $nonce ?>">
-for (const form of document.querySelectorAll('form[data-confirm]')) {
-    form.addEventListener('submit', event => confirm(form.dataset.confirm) || event.preventDefault());
-}
 
-const charts = [...document.querySelectorAll('figure')].map(figure => ({figure, rates: [[], []]}));
-let before;
-
-function draw({figure, rates}, now) {
-    const cache = figure.dataset.cache;
-    ['hits', 'misses'].forEach((count, line) => {
-        const rate = (now.figures[cache][count] - before.figures[cache][count]) * 1000 / (now.time - before.time);
-        rates[line] = [Math.max(rate, 0), ...rates[line].slice(0, 60)];
-        figure.querySelectorAll('output')[line].value = Math.round(rates[line][0]).toLocaleString();
-    });
-    const peak = Math.max(1, ...rates.flat());
-    figure.querySelectorAll('polyline').forEach((polyline, line) => {
-        polyline.setAttribute('points', rates[line].map((rate, age) => [60 - age, 100 - 100 * rate / peak]).join(' '));
-    });
-}
-
-async function poll() {
-    try {
-        const now = document.hidden ? null : {figures: await (await fetch('?format=json')).json(), time: Date.now()};
-        now && before && charts.forEach(chart => draw(chart, now));
-        before = now;
-    } finally {
-        setTimeout(poll, 1000);
-    }
-}
-charts.length && poll();
-</script>
+main();

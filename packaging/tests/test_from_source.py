@@ -7,11 +7,12 @@ import pytest
 
 from harness import sites
 from harness.fpm import fpm
+from harness.manual import blocks
 from harness.php import PHP, ROOT, VERSION, php_config, write
 
 EXTENSION = php_config("--extension-dir").lstrip("/") + "/hearth.so"
 INI = f"etc/php/{VERSION}/mods-available/hearth.ini"
-OWN = ["bin/hearth", "share/hearth/apc.php", "share/hearth/hearth.ini"]
+OWN = ["bin/hearth", "share/hearth/alerts.yml", "share/hearth/apc.php", "share/hearth/hearth.ini"]
 INSTALLED = {EXTENSION, INI, *(f"usr/local/{name}" for name in OWN)}
 
 
@@ -73,6 +74,13 @@ def test_phpize_serves_mediawiki_and_leaves_the_other_targets_working(clone, tmp
     clone.run(f"make build; phpcs; phpize --clean; make install DESTDIR={tmp_path}/again")
     assert files(tmp_path / "again") == INSTALLED
     assert clone.run("git status --porcelain") == ""
+
+
+def test_the_manuals_dockerfile_builds_all_the_files(clone, tmp_path):
+    dockerfile = blocks("docs/containers.md", "Building the image")[0].text
+    [build] = [line.removeprefix("RUN ") for line in dockerfile.splitlines() if line.startswith("RUN phpize")]
+    clone.run(build.replace("=/out", f"={tmp_path}"))
+    assert files(tmp_path) == INSTALLED
 
 
 def test_configure_works_from_another_folder(clone, tmp_path):

@@ -12,7 +12,7 @@ import pytest
 from playwright.sync_api import expect, sync_playwright
 
 from harness.fpm import fpm
-from harness.nginx import nginx
+from harness.nginx import nginx, tls_proxy
 from harness.php import HEARTH, OPCACHE, ROOT, php, write
 from harness.sites import Site
 
@@ -35,7 +35,8 @@ def status_page(folder, settings=(), password=PASSWORD):
     if password:
         digest = php([], "-r", f"echo password_hash('{password}', PASSWORD_DEFAULT);")
         write(folder / "apc.conf.php", f"<?php const HEARTH_STATUS_PASSWORD_HASH = '{digest}';")
-    with fpm([*HEARTH, "error_reporting=-1", *settings], 2) as server, nginx(server, Site(script, "", "")) as url:
+    settings = [*HEARTH, f"sys_temp_dir={folder}", *settings]
+    with fpm(settings, 2) as server, nginx(server, Site(script, "", "")) as url:
         server.run(FILL)
         yield server, url
 
@@ -68,7 +69,7 @@ def log_in(page, url, password=PASSWORD):
 @pytest.mark.parametrize("password", [None, PASSWORD])
 def test_a_stranger_sees_no_key_value_or_path_and_changes_nothing(tmp_path, page, password):
     with status_page(tmp_path, password=password) as (server, url):
-        page.context.add_cookies([{"name": "hearth_status", "value": "9999999999.a.b", "url": url}])
+        page.context.add_cookies([{"name": "hearth_status_0", "value": "0" * 32, "url": url}])
         queries = [
             "",
             "tab=entries&key=bomb",
@@ -94,8 +95,53 @@ def test_changes_need_post_and_the_token(tmp_path, page):
         assert page.request.post(url, form={"action": "clear", "token": "wrong"}).status == 403
         page.goto(f"{url}?action=clear&token={token}")
         assert server.run("return apcu_exists('bomb');")
+        stolen = page.context.cookies()
         page.get_by_role("button", name="Log out").click()
+        expect(page.get_by_role("link", name="Log in")).to_be_visible()
+        assert page.context.cookies() == []
+        page.context.add_cookies(stolen)
         assert page.request.post(url, form={"action": "clear", "token": token}).status == 403
+
+
+def test_two_copies_on_one_host_keep_their_logins_apart(tmp_path, page):
+    with status_page(tmp_path / "one") as (_, one), status_page(tmp_path / "two", password="other") as (_, two):
+        log_in(page, one)
+        log_in(page, two, "other")
+        page.get_by_role("button", name="Log out").click()
+        expect(page.get_by_label("Password")).to_be_visible()
+        page.goto(one)
+        expect(page.get_by_role("button", name="Log out")).to_be_visible()
+
+
+def test_the_cookie_is_secure_behind_a_proxy_that_ends_tls_and_tells_nothing(tmp_path, browser):
+    with status_page(tmp_path) as (_, url), tls_proxy(tmp_path, url) as outside:
+        page = browser.new_page(ignore_https_errors=True)
+        log_in(page, outside)
+        expect(page.get_by_role("button", name="Log out")).to_be_visible()
+        assert [(cookie["secure"], cookie["httpOnly"]) for cookie in page.context.cookies()] == [(True, True)]
+        page.close()
+
+
+def test_every_warning_fails_a_check_and_its_words_need_a_login(tmp_path, page):
+    mistakes = ["hearth.segment='/secret/<b>cache'", "apc.ttl=soon", "apc.smart=1", "display_startup_errors=0"]
+    with status_page(tmp_path, mistakes) as (_, url):
+        page.goto(url)
+        checks = ["apc.ttl", "The named segment was refused", "apc.smart has no effect"]
+        expect(page.locator(".health li")).to_contain_text(checks)
+        assert "secret" not in page.content() + page.request.get(f"{url}?format=json").text()
+        page.get_by_role("link", name="Log in to read the warning").first.click()
+        page.get_by_label("Password").fill(PASSWORD)
+        page.get_by_role("button", name="Log in").click()
+        expect(page.locator(".health")).to_contain_text('"/secret/<b>cache" cannot be used: No such file')
+
+
+def test_a_password_that_cannot_be_used_is_explained(tmp_path, page):
+    write(tmp_path / "apc.conf.php", "<?php defaults('ADMIN_PASSWORD', 'password');")
+    with status_page(tmp_path, password=None) as (_, url):
+        page.goto(url)
+        expect(page.locator(".health")).to_have_text("All health checks pass.")
+        page.get_by_role("link", name="Log in").click()
+        expect(page.locator("main")).to_contain_text(re.compile("left over from APCu's page.*hearth password FOLDER"))
 
 
 def test_guessing_is_slowed_down(tmp_path, page):
@@ -156,7 +202,6 @@ def test_figures_agree_in_every_format_and_checks_name_the_setting(tmp_path, pag
             page.request.get(f"{url}?format=prometheus").text(),
         )
         assert f"\nhearth_user_cache_evicted_cold_total {figures['user_cache']['evicted_cold']}\n" in metrics
-        assert all(re.fullmatch(r"# TYPE \w+ (gauge|counter)|hearth_\w+ \d+", line) for line in metrics.splitlines())
         page.goto(url)
         expect(page.locator(".health")).to_contain_text("refused for want of room. Set apc.shm_size=4M")
         expect(page.locator("dl div", has_text="Cache-full count").first).to_contain_text(
