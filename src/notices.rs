@@ -1,8 +1,10 @@
 //! Letting a command reach the script caches of the servers that share its named segment.
 
+use crate::script_cache::{self, Role};
+use crate::settings::OPCACHE_ENABLE;
+use crate::user_cache;
 use crate::zend::{ZStr, request};
-use crate::{script_cache, user_cache};
-use hearth_core::cache::Cache;
+use hearth_core::cache::{Cache, Party};
 use hearth_core::notices::Notice;
 
 fn segment() -> Option<&'static Cache> {
@@ -28,8 +30,19 @@ pub fn post_invalidation(name: &ZStr) -> bool {
     })
 }
 
+/// So that a command can tell whether its notices will be obeyed.
+fn party() -> Party {
+    match script_cache::role() {
+        _ if request::is_command() => Party::Command,
+        Role::LeftToOpcache if OPCACHE_ENABLE.peek() != 0 => Party::DeafServer,
+        _ => Party::Server,
+    }
+}
+
 /// A new script cache has nothing to drop.
 pub fn start() {
+    // A process that cannot say what it is counts as unknown.
+    segment().inspect(|cache| _ = cache.announce(party()));
     if let (Some(cache), Some(space)) = (segment(), script_cache::space()) {
         space.mark_notices_read(cache.notices().posted());
     }

@@ -26,18 +26,37 @@ function hearth_warnings(): array
 {
 }
 
+/**
+ * The kinds of the other processes that use the named segment.
+ *
+ * @return list<'server'|'server with OPcache'|'command'|'unknown'>
+ */
+function hearth_segment_users(): array
+{
+}
+
 /** Restarts a key's TTL from now, atomically. 0 removes the TTL. It returns false if there is no such key. */
 function hearth_touch(string $key, int $ttl): bool
 {
 }
 
-/** Writes a snapshot, and returns the number of entries in it. It returns false after a warning. */
-function hearth_dump(string $path): int|false
+/**
+ * Writes a snapshot, and returns the number of entries in it. It returns false after a warning.
+ *
+ * @param bool $all_namespaces for a command with a named segment
+ * @param (callable(int): void)|null $progress gets each new percentage, and may throw to call it off
+ */
+function hearth_dump(string $path, bool $all_namespaces = false, ?callable $progress = null): int|false
 {
 }
 
-/** Stores a snapshot's entries, and returns how many. It returns false after a warning, with nothing stored. */
-function hearth_load(string $path): int|false
+/**
+ * Stores a snapshot's entries, and returns how many. It returns false after a warning. A damaged one stores nothing.
+ *
+ * @param bool $all_namespaces for a command with a named segment
+ * @param (callable(int): void)|null $progress gets each new percentage, and may throw to call it off
+ */
+function hearth_load(string $path, bool $all_namespaces = false, ?callable $progress = null): int|false
 {
 }
 

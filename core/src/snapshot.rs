@@ -2,13 +2,22 @@
 //!
 //! The reader trusts nothing, and gives no record unless the whole file is sound.
 
-use crate::cache::Form;
+use crate::cache::{Form, Identity};
 use crate::compact::{self, Build, Key, Scalar};
 use std::fmt;
 use std::io::{self, Write};
 
 const MAGIC: [u8; 8] = *b"HearthSN";
-const VERSION: u32 = 1;
+/// In the place of a form: the records that follow belong to the namespace with this name, or with this digest.
+const NAME: u8 = 0x80;
+const DIGEST: u8 = 0x81;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Version {
+    /// The entries of one namespace, and no word of which.
+    OneNamespace = 1,
+    Namespaces = 2,
+}
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Record<'r> {
@@ -21,6 +30,13 @@ pub struct Record<'r> {
     pub value: &'r [u8],
 }
 
+#[derive(Clone, Debug, PartialEq)]
+pub enum Item<'r> {
+    Record(Record<'r>),
+    /// The owner of the records up to the next one. Only [`Version::Namespaces`] has these.
+    Namespace(Identity),
+}
+
 pub struct Writer<W> {
     out: W,
     sum: crc32fast::Hasher,
@@ -29,8 +45,12 @@ pub struct Writer<W> {
 
 impl<W: Write> Writer<W> {
     pub fn new(out: W) -> io::Result<Self> {
+        Self::of_version(out, Version::OneNamespace)
+    }
+
+    pub fn of_version(out: W, version: Version) -> io::Result<Self> {
         let mut writer = Self { out, sum: crc32fast::Hasher::new(), length: 0 };
-        writer.write(&[&MAGIC, &VERSION.to_le_bytes()]).map(|()| writer)
+        writer.write(&[&MAGIC, &(version as u32).to_le_bytes()]).map(|()| writer)
     }
 
     fn write(&mut self, parts: &[&[u8]]) -> io::Result<()> {
@@ -51,6 +71,15 @@ impl<W: Write> Writer<W> {
             &value_len,
             record.value,
         ])
+    }
+
+    pub fn enter(&mut self, namespace: &Identity) -> io::Result<()> {
+        match namespace {
+            Identity::Name(name) => self.write(&[&[NAME], &(name.len() as u64).to_le_bytes(), name]),
+            Identity::Digest(keys, digest) => {
+                self.write(&[&[DIGEST], keys.map(u64::to_le_bytes).as_flattened(), &digest.to_le_bytes()])
+            }
+        }
     }
 
     pub fn finish(mut self) -> io::Result<W> {
@@ -83,24 +112,30 @@ impl fmt::Display for Damage {
 
 impl std::error::Error for Damage {}
 
-fn check_start(bytes: &[u8]) -> Result<&[u8], Damage> {
+fn check_start(bytes: &[u8]) -> Result<(Version, &[u8]), Damage> {
     let rest = bytes.strip_prefix(&MAGIC).ok_or(Damage::NotASnapshot)?;
     let (&version, rest) = rest.split_first_chunk().ok_or(Damage::Truncated)?;
     match u32::from_le_bytes(version) {
-        VERSION => Ok(rest),
+        1 => Ok((Version::OneNamespace, rest)),
+        2 => Ok((Version::Namespaces, rest)),
         other => Err(Damage::Version(other)),
     }
 }
 
-/// The records of a whole file.
+/// The records of a whole file, whatever their namespaces.
 pub fn read(bytes: &[u8]) -> Result<impl Iterator<Item = Record<'_>>, Damage> {
-    read_in_steps(bytes, |_| {})
+    Ok(read_in_steps(bytes, |_| {})?
+        .filter_map(|item| if let Item::Record(record) = item { Some(record) } else { None }))
 }
 
-/// The same. It goes through the file three times, and tells `advance` of each stretch that it has been through.
-pub fn read_in_steps(bytes: &[u8], advance: impl Fn(usize)) -> Result<impl Iterator<Item = Record<'_>>, Damage> {
-    let (rest, &sum) = check_start(bytes)?.split_last_chunk().ok_or(Damage::Truncated)?;
-    let (mut records, &length) = rest.split_last_chunk().ok_or(Damage::Truncated)?;
+/// Its items. It goes through the file three times, and tells `advance` of each stretch that it has been through.
+pub fn read_in_steps(
+    bytes: &[u8],
+    advance: impl Fn(usize) + Clone,
+) -> Result<impl Iterator<Item = Item<'_>> + Clone, Damage> {
+    let (version, rest) = check_start(bytes)?;
+    let (rest, &sum) = rest.split_last_chunk().ok_or(Damage::Truncated)?;
+    let (mut items, &length) = rest.split_last_chunk().ok_or(Damage::Truncated)?;
     if u64::from_le_bytes(length) != (bytes.len() - length.len() - sum.len()) as u64 {
         return Err(Damage::Truncated);
     }
@@ -113,25 +148,34 @@ pub fn read_in_steps(bytes: &[u8], advance: impl Fn(usize)) -> Result<impl Itera
         return Err(Damage::Checksum);
     }
     let next = move |rest: &mut _| step(rest, &advance);
-    let (mut unchecked, mut number) = (records, 0);
+    let (mut unchecked, mut number) = (items, 0);
     while !unchecked.is_empty() {
         number += 1;
-        next(&mut unchecked).filter(is_sound).ok_or(Damage::Record(number))?;
+        let is_in_order = |item: &Item| match item {
+            Item::Record(record) => is_sound(record) && (version == Version::OneNamespace || number > 1),
+            Item::Namespace(_) => version == Version::Namespaces,
+        };
+        next(&mut unchecked).filter(is_in_order).ok_or(Damage::Record(number))?;
     }
-    Ok(std::iter::from_fn(move || next(&mut records)))
+    Ok(std::iter::from_fn(move || next(&mut items)))
 }
 
-fn step<'r>(rest: &mut &'r [u8], advance: impl Fn(usize)) -> Option<Record<'r>> {
+fn step<'r>(rest: &mut &'r [u8], advance: impl Fn(usize)) -> Option<Item<'r>> {
     let before = rest.len();
-    next_record(rest).inspect(|_| advance(before - rest.len()))
+    next_item(rest).inspect(|_| advance(before - rest.len()))
 }
 
-fn next_record<'r>(rest: &mut &'r [u8]) -> Option<Record<'r>> {
+fn next_item<'r>(rest: &mut &'r [u8]) -> Option<Item<'r>> {
     let word = |rest: &mut &[u8]| Some(u64::from_le_bytes(rest.split_off(..8)?.try_into().ok()?));
     let part = |rest: &mut &'r [u8]| word(rest).and_then(|len| rest.split_off(..usize::try_from(len).ok()?));
-    let &bits = rest.split_off_first()?;
-    let form = Some(Form::from_bits(bits)).filter(|&form| form as u8 == bits)?;
-    Some(Record { form, expires: word(rest)? as i64, key: part(rest)?, value: part(rest)? })
+    Some(match *rest.split_off_first()? {
+        NAME => Item::Namespace(Identity::Name(part(rest).filter(|name| !name.contains(&0))?.to_vec())),
+        DIGEST => Item::Namespace(Identity::Digest([word(rest)?, word(rest)?, word(rest)?, word(rest)?], word(rest)?)),
+        bits => {
+            let form = Some(Form::from_bits(bits)).filter(|&form| form as u8 == bits)?;
+            Item::Record(Record { form, expires: word(rest)? as i64, key: part(rest)?, value: part(rest)? })
+        }
+    })
 }
 
 fn is_sound(record: &Record) -> bool {

@@ -9,7 +9,7 @@ use crate::warm;
 use crate::zend::module::{Definition, InfoTable, Module};
 use crate::zend::signature::Function;
 use crate::zend::{ArrayBuilder, Call, Outcome, Zval, bailout, complaints, ini};
-use hearth_core::cache::Cache;
+use hearth_core::cache::{Cache, Party};
 use hearth_core::clock::unix_now;
 use hearth_core::code::{Cause, Count};
 use std::ffi::CStr;
@@ -17,9 +17,16 @@ use std::ffi::CStr;
 const FUNCTIONS: &[Function] = &[
     ("hearth_status(): array", handler!(|_| Ok(status()))),
     ("hearth_warnings(): array", handler!(|_| Ok(warnings()))),
+    ("hearth_segment_users(): array", handler!(|_| Ok(segment_users()))),
     ("hearth_touch(string $key, int $ttl): bool", handler!(touch)),
-    ("hearth_dump(string $path): int|false", handler!(snapshot::dump)),
-    ("hearth_load(string $path): int|false", handler!(snapshot::load)),
+    (
+        "hearth_dump(string $path, bool $all_namespaces = false, ?callable $progress = null): int|false",
+        handler!(snapshot::dump),
+    ),
+    (
+        "hearth_load(string $path, bool $all_namespaces = false, ?callable $progress = null): int|false",
+        handler!(snapshot::load),
+    ),
     (
         "hearth_entries(string $containing = \"\", string $order = \"key\", int $offset = 0, int $limit = 50): array",
         handler!(inspect::entries),
@@ -60,6 +67,18 @@ fn touch(call: &Call) -> Outcome {
 
 fn warnings() -> Zval {
     bailout::holding(complaints::all(), |lines| ArrayBuilder::list(lines.iter().map(String::as_str))).into()
+}
+
+fn segment_users() -> Zval {
+    let name = |party: &Party| match party {
+        Party::Server => "server",
+        Party::DeafServer => "server with OPcache",
+        Party::Command => "command",
+        Party::Unknown => "unknown",
+    };
+    let parties =
+        user_cache::cache().map_or(Ok(Vec::new()), Cache::other_parties).unwrap_or_else(|_| vec![Party::Unknown]);
+    bailout::holding(parties, |parties| ArrayBuilder::list(parties.iter().map(name))).into()
 }
 
 fn status() -> Zval {

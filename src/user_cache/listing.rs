@@ -1,10 +1,12 @@
 //! Walking the keys that match a search, a chunk at a time.
 
+use super::fetch;
 use super::pattern::{Prefix, literal_prefix};
-use super::{fetch, state::with_worker};
+use super::state::{with_worker, with_worker_in};
 use crate::zend::call::check_exception;
 use crate::zend::{Outcome, OwnedStr, ZArray, ZStr, bailout, pcre};
-use hearth_core::cache::{Cursor, Listing, Metadata};
+use hearth_core::cache::{Cursor, Listing, Metadata, Namespace};
+use std::convert::Infallible;
 
 #[derive(Clone, Copy)]
 pub enum Search<'s> {
@@ -109,11 +111,23 @@ impl Walk {
 
 /// Calls `visit`, which must not call the engine, on every live entry.
 pub fn survey(mut visit: impl FnMut(&[u8], Metadata)) {
+    let Ok(()) = survey_in(None, |key, metadata| {
+        visit(key, metadata);
+        Ok::<_, Infallible>(())
+    });
+}
+
+/// The same in any namespace, until `visit` fails. `None` stands for the request's own.
+pub(super) fn survey_in<E>(
+    namespace: Option<Namespace>,
+    mut visit: impl FnMut(&[u8], Metadata) -> Result<(), E>,
+) -> Result<(), E> {
     let (mut cursor, mut listing) = (Cursor::default(), Listing::default());
     while !cursor.is_finished()
-        && with_worker(|worker, now| worker.scan(&mut cursor, b"", 1000, now, &mut listing)).is_some()
+        && with_worker_in(namespace, |worker, now| worker.scan(&mut cursor, b"", 1000, now, &mut listing)).is_some()
     {
-        listing.iter().for_each(|(key, metadata)| visit(key, metadata));
+        listing.iter().try_for_each(|(key, metadata)| visit(key, metadata))?;
         listing.clear();
     }
+    Ok(())
 }

@@ -92,6 +92,20 @@ pub fn with_worker<T>(body: impl FnOnce(&mut Worker<'static>, u32) -> T) -> Opti
     )?
 }
 
+/// As [`with_worker`], on the keys of any namespace. `None` stands for the request's own.
+pub(super) fn with_worker_in<T>(
+    namespace: Option<Namespace>,
+    body: impl FnOnce(&mut Worker<'static>, u32) -> T,
+) -> Option<T> {
+    let own = STATE.with(|state| Some(state.as_ref()?.namespace.0))??;
+    with_worker(|worker, now| {
+        worker.enter(namespace.unwrap_or(own));
+        let result = body(worker, now);
+        worker.enter(own);
+        result
+    })
+}
+
 /// As [`with_worker`], but only if this process has a seat already. It is for paths that have a slower twin.
 #[inline(always)]
 pub(super) fn with_resident<T>(body: impl FnOnce(&mut Worker<'static>, &Time) -> Option<T>) -> Option<T> {

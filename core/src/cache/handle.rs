@@ -97,10 +97,12 @@ impl Cache {
 
     /// `None` if the name is new and the table is full.
     pub fn namespace(&self, name: &[u8]) -> Option<Namespace> {
-        match name {
-            [] => Some(Namespace::default()),
-            _ => self.segment.tables().namespaces.enter(self.digest(name)),
+        if name.is_empty() {
+            return Some(Namespace::default());
         }
+        let (namespace, cell) = self.segment.tables().namespaces.enter(self.digest(name))?;
+        self.attachment.iter().for_each(|attachment| attachment.record_name(cell, name));
+        Some(namespace)
     }
 
     /// Sleeps until another worker's claim ends, a signal arrives, or a moment has passed.

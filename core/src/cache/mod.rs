@@ -11,7 +11,7 @@
 //!
 //! | Layer | Its type | Its job |
 //! | --- | --- | --- |
-//! | [`named`], `handle` | [`Cache`] | Making or opening a cache |
+//! | [`named`], `census`, `handle` | [`Cache`] | Making or opening a cache |
 //! | `file` | `Label`, `Attachment` | The file of a named segment |
 //! | `ops` | [`Worker`], [`Hit`] | Fetching, storing, listing, counting |
 //! | `room` | `Room` | Making room: expiry, compaction, eviction |
@@ -22,6 +22,7 @@
 //! | `memory` | `Segment` | The layout, the heap and the entries |
 //! | `policy` | `Judge`, `Sample` | What is worth keeping |
 
+mod census;
 mod file;
 mod handle;
 mod index;
@@ -34,6 +35,8 @@ mod policy;
 mod room;
 mod table;
 
+pub use census::Identity;
+pub use file::Party;
 pub use handle::Cache;
 pub use index::Lead;
 pub use memory::{Config, CreateError, Form, MAX_SIZE, MIN_SIZE, Metadata, Namespace, Value};

@@ -195,8 +195,11 @@ fn resize(
     file: &File,
     label: &Label,
 ) -> Result<Option<(Cache, usize)>, Refusal> {
+    let names = file::read_names(file, label)?;
     let file = file::blank(name.path, name.access.or_those_of(&file.metadata()?))?;
     let new = format(config, name, &file, label.keys)?;
     let Some(left_out) = carry_over(&old.segment, &new.segment) else { return Ok(None) };
-    Ok(Some((new.settle(file.persist(name.path).map_err(io::Error::from)?, name)?, left_out)))
+    let new = new.settle(file.persist(name.path).map_err(io::Error::from)?, name)?;
+    names.iter().for_each(|name| _ = new.namespace(name));
+    Ok(Some((new, left_out)))
 }

@@ -6,18 +6,21 @@
 
 use super::access::Access;
 use super::label::Label;
+use super::names;
 use super::refusal::Refusal;
+use crate::cache::memory::Namespace;
 use crate::os::descriptor::above_stdio;
 use nix::errno::Errno;
 use nix::fcntl::{FcntlArg, fcntl};
 use std::os::unix::fs::{MetadataExt, OpenOptionsExt};
 use std::path::{Path, PathBuf};
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::{fs, fs::File, io};
 
 /// The bytes that are locked. They are apart so that the locks do not merge. The release that wrote version 1 locks the
 /// whole file, and so both.
 const HOLD: i64 = 0;
-const ACCEPTED: i64 = 2;
+pub(super) const ACCEPTED: i64 = 2;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Company {
@@ -41,11 +44,20 @@ fn request(byte: i64, company: Company) -> libc::flock {
     libc::flock { l_type: kind as i16, l_whence: libc::SEEK_SET as i16, l_start: byte, l_len: 1, l_pid: 0 }
 }
 
+pub(super) fn announce(file: &File, byte: i64) -> io::Result<()> {
+    Ok(fcntl(file, FcntlArg::F_OFD_SETLK(&request(byte, Company::Shared))).map(drop)?)
+}
+
+/// `None` if nobody else has a lock on the byte, and `false` if it is part of a wider one.
+pub(super) fn is_announced(file: &File, byte: i64) -> io::Result<Option<bool>> {
+    let mut found = request(byte, Company::Alone);
+    fcntl(file, FcntlArg::F_OFD_GETLK(&mut found))?;
+    Ok((found.l_type != libc::F_UNLCK as i16).then_some(found.l_start == byte))
+}
+
 /// Whether another process has accepted the file, and is using it.
 pub fn is_in_use(file: &File, label: &Label) -> io::Result<bool> {
-    let mut found = request(ACCEPTED, Company::Alone);
-    fcntl(file, FcntlArg::F_OFD_GETLK(&mut found))?;
-    Ok(found.l_type != libc::F_UNLCK as i16 && (found.l_start == ACCEPTED || label.version == 1))
+    Ok(is_announced(file, ACCEPTED)?.is_some_and(|is_exact| is_exact || label.version == 1))
 }
 
 /// Takes the hold, or changes it without a gap in between. `false` if somebody else's is in the way.
@@ -70,14 +82,37 @@ pub struct Attachment {
     file: Option<File>,
     path: PathBuf,
     access: Access,
+    /// For each cell of the table of namespaces, whether this process has seen to its name.
+    is_named: Box<[AtomicBool]>,
 }
 
 impl Attachment {
     /// Accepts a file that the caller holds, and lets others in.
     pub fn new(file: File, path: &Path, access: Access) -> io::Result<Self> {
-        fcntl(&file, FcntlArg::F_OFD_SETLK(&request(ACCEPTED, Company::Shared)))?;
+        announce(&file, ACCEPTED)?;
         lock(&file, Company::Shared)?;
-        Ok(Self { file: Some(file), path: std::path::absolute(path).unwrap_or_else(|_| path.into()), access })
+        let path = std::path::absolute(path).unwrap_or_else(|_| path.into());
+        Ok(Self { file: Some(file), path, access, is_named: (0..Namespace::MOST).map(|_| false.into()).collect() })
+    }
+
+    pub fn file(&self) -> io::Result<&File> {
+        self.file.as_ref().ok_or(io::ErrorKind::NotConnected.into())
+    }
+
+    pub fn label(&self) -> io::Result<Label> {
+        Label::read(self.file()?).map_err(|refusal| io::Error::other(refusal.to_string()))
+    }
+
+    /// The names of namespaces that have been recorded.
+    pub fn names(&self) -> io::Result<Vec<Vec<u8>>> {
+        names::read(self.file()?, &self.label()?)
+    }
+
+    /// Records the name of the namespace in this cell of the table. One that cannot be is known by its digest.
+    pub fn record_name(&self, cell: usize, name: &[u8]) {
+        if !self.is_named[cell].swap(true, Relaxed) {
+            _ = self.label().and_then(|label| names::add(self.file()?, &label, name));
+        }
     }
 
     /// The last to leave makes the file one that can be trusted after a reboot.

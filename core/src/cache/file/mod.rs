@@ -5,6 +5,8 @@ mod attachment;
 mod blank;
 mod boot;
 mod label;
+mod names;
+mod party;
 mod refusal;
 
 pub use access::{Access, group_id, user_id};
@@ -12,4 +14,6 @@ pub use attachment::{Attachment, Company, is_at, is_in_use, lock, open};
 pub use blank::blank;
 pub use boot::Boot;
 pub use label::{Label, MAGIC, VERSION, flavour};
+pub use names::read as read_names;
+pub use party::Party;
 pub use refusal::Refusal;

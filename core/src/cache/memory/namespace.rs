@@ -47,19 +47,24 @@ impl Namespaces {
     }
 
     pub fn has(&self, namespace: Namespace) -> bool {
-        let mut taken = (0..NAMESPACES).take_while(|&cell| self.cells[cell].load(Acquire) != 0);
-        namespace == Namespace::default() || taken.any(|cell| Namespace::of_cell(cell) == namespace)
+        namespace == Namespace::default() || self.taken().any(|(taken, _)| taken == namespace)
     }
 
-    /// The namespace of the name with this digest. `None` if the name is new and the table is full.
-    pub fn enter(&self, digest: u64) -> Option<Namespace> {
+    /// Each namespace besides the default one, and the digest of its name.
+    pub fn taken(&self) -> impl Iterator<Item = (Namespace, u64)> {
+        let digests = self.cells.iter().map(|cell| cell.load(Acquire)).take_while(|&digest| digest != 0);
+        digests.enumerate().map(|(cell, digest)| (Namespace::of_cell(cell), digest))
+    }
+
+    /// The namespace of the name with this digest, and its cell. `None` if the name is new and the table is full.
+    pub fn enter(&self, digest: u64) -> Option<(Namespace, usize)> {
         let digest = digest.max(1);
         self.in_use.store(1, SeqCst);
         let is_ours = |cell: &AtomicU64| match cell.load(Acquire) {
             0 => cell.compare_exchange(0, digest, SeqCst, SeqCst).err().is_none_or(|theirs| theirs == digest),
             theirs => theirs == digest,
         };
-        self.cells.iter().position(is_ours).map(Namespace::of_cell)
+        self.cells.iter().position(is_ours).map(|cell| (Namespace::of_cell(cell), cell))
     }
 
     pub fn copy_from(&self, other: &Self) {
