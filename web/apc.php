@@ -370,7 +370,9 @@ final class Html
     {
         return match (true) {
             $content instanceof self => $content,
-            is_array($content) => new self(implode(array_column(array_map(self::of(...), $content), 'markup'))),
+            is_array($content) => new self(
+                implode(array_map(static fn (mixed $part): string => self::of($part)->markup, $content)),
+            ),
             default => new self(htmlspecialchars((string) $content, ENT_QUOTES | ENT_SUBSTITUTE)),
         };
     }
@@ -662,7 +664,10 @@ namespace Hearth\Status;
 function printable(string $bytes, string $allowed = ''): string
 {
     $unprintable = preg_match('//u', $bytes) ? '/[\x00-\x1f\x7f]/' : '/[^\x20-\x7e]/';
-    $spell = static fn (array $byte): string => str_contains($allowed, $byte[0]) ? $byte[0] : '\x' . bin2hex($byte[0]);
+    $spell = static function (array $found) use ($allowed): string {
+        $byte = (string) $found[0];
+        return str_contains($allowed, $byte) ? $byte : '\x' . bin2hex($byte);
+    };
     return (string) preg_replace_callback($unprintable, $spell, $bytes);
 }
 
@@ -762,7 +767,7 @@ function action(Access $access, string $action, string $label, string $subject =
 }
 
 /**
- * @param array<string, string> $columns headings by the order that they choose, or by a number for none
+ * @param array<string|int, string> $columns headings by the order that they choose, or by a number for none
  * @param list<list<mixed>> $rows
  */
 function table(array $columns, array $rows, string $order = ''): Html
@@ -846,14 +851,15 @@ final class Access
     /** Returns what went wrong, if anything. */
     public function logIn(#[\SensitiveParameter] string $password): ?string
     {
-        if ($this->password->hash === null) {
+        $hash = $this->password->hash;
+        if ($hash === null) {
             return 'Nobody can log in until a password is set.';
         }
         $attempts = $this->sign('attempts of ' . text($_SERVER, 'REMOTE_ADDR'));
         $refusal = $this->countAttempt($attempts);
         if ($refusal !== null) {
             return $refusal;
-        } elseif (!password_verify($password, $this->password->hash)) {
+        } elseif (!password_verify($password, $hash)) {
             return 'That is not the password.';
         }
         $this->logOut();
@@ -869,12 +875,13 @@ final class Access
     /** Whether the login has ended, for every copy of its cookie. */
     public function logOut(): bool
     {
-        if ($this->cookie === null) {
+        $cookie = $this->cookie;
+        if ($cookie === null) {
             return true;
-        } elseif ($this->tallies()?->remove($this->tallyOf(text($_COOKIE, $this->cookie))) !== true) {
+        } elseif ($this->tallies()?->remove($this->tallyOf(text($_COOKIE, $cookie))) !== true) {
             return false;
         }
-        self::setCookie($this->cookie, '');
+        self::setCookie($cookie, '');
         $this->cookie = null;
         return true;
     }
@@ -1090,8 +1097,6 @@ final class CacheTallies implements Tallies
 
 namespace Hearth\Status;
 
-use Error;
-
 /**
  * Tallies in a file of the temporary directory, so that they hold while the user cache is off, full or being emptied.
  *
@@ -1099,30 +1104,30 @@ use Error;
  */
 final class FileTallies implements Tallies
 {
+    private const NEEDED = [
+        'tmpfile', 'fstat', 'sys_get_temp_dir', 'mkdir', 'lstat', 'fopen', 'flock', 'rewind', 'fgets', 'fwrite',
+    ];
+
     /** @param resource $file */
     private function __construct(private readonly mixed $file)
     {
     }
 
-    /** Null if there is no such place, as on a read-only file system or under open_basedir. */
+    /** Null if there is no such place, as on a read-only file system, or under open_basedir or disable_functions. */
     public static function open(): ?self
     {
-        try {
-            $user = self::user();
-            if ($user === null) {
-                return null;
-            }
-            $folder = sys_get_temp_dir() . "/hearth-status-$user";
-            @mkdir($folder, 0o700);
-            $found = @lstat($folder);
-            $isPrivateFolder = $found !== false && $found['uid'] === $user && ($found['mode'] & 0o170777) === 0o040700;
-            $file = $isPrivateFolder ? @fopen("$folder/tallies", 'c+') : false;
-            $isUsable = function_exists('flock') && function_exists('fgets') && function_exists('fwrite');
-            return $file !== false && $isUsable ? new self($file) : null;
-        } catch (Error) {
-            // One of those functions is in disable_functions.
+        // The owner of a new file tells who this user is, since many a PHP has no posix extension.
+        $probe = array_filter(self::NEEDED, function_exists(...)) === self::NEEDED ? @tmpfile() : false;
+        $made = $probe === false ? false : fstat($probe);
+        if ($made === false) {
             return null;
         }
+        $folder = sys_get_temp_dir() . "/hearth-status-{$made['uid']}";
+        @mkdir($folder, 0o700);
+        $found = @lstat($folder);
+        $isPrivate = $found !== false && $found['uid'] === $made['uid'] && ($found['mode'] & 0o170777) === 0o040700;
+        $file = $isPrivate ? @fopen("$folder/tallies", 'c+') : false;
+        return $file === false ? null : new self($file);
     }
 
     public function get(string $name): int
@@ -1146,14 +1151,6 @@ final class FileTallies implements Tallies
     {
         $tallies = $this->lock();
         return $tallies !== null && $this->saveAndUnlock(array_diff_key($tallies, [$name => true]));
-    }
-
-    /** The owner of a new file, since many a PHP has no posix extension. */
-    private static function user(): ?int
-    {
-        $probe = @tmpfile();
-        $made = $probe === false ? false : fstat($probe);
-        return $made === false ? null : $made['uid'];
     }
 
     /** @return array<string, array{int, int}>|null each count that is alive, with the time at which it ends */
@@ -1195,11 +1192,12 @@ function export(mixed $value, int &$budget, string $indent = ''): string
         return $text;
     }
     $text = '';
-    foreach ($value as $key => $element) {
+    foreach (array_keys($value) as $key) {
         if ($budget <= 0) {
             break;
         }
-        $text .= "\n$indent  " . export($key, $budget, $indent) . ' => ' . export($element, $budget, "$indent  ") . ',';
+        $text .= "\n$indent  " . export($key, $budget, $indent) . ' => ';
+        $text .= export($value[$key], $budget, "$indent  ") . ',';
     }
     return $text === '' ? '[]' : "[$text\n$indent]";
 }
@@ -1228,15 +1226,17 @@ function prefixCard(): Html
     }
     $under = text($_GET, 'under');
     $groups = hearth_prefixes($under, 12);
-    $row = static fn (array $group): array => [
-        $group['prefix'] === $under
-            ? Html::tag('i', [], printable($under), '(other keys)')
-            : Html::tag('a', ['href' => url(['under' => $group['prefix']])], printable($group['prefix'])),
-        Html::tag('meter', ['value' => $group['size'], 'max' => $groups[0]['size']]),
-        number_format($group['entries']), bytes($group['size']),
-    ];
+    $rows = [];
+    foreach ($groups as ['prefix' => $prefix, 'size' => $size, 'entries' => $count]) {
+        $rows[] = [
+            $prefix === $under
+                ? Html::tag('i', [], printable($under), '(other keys)')
+                : Html::tag('a', ['href' => url(['under' => $prefix])], printable($prefix)),
+            Html::tag('meter', ['value' => $size, 'max' => $groups[0]['size']]), number_format($count), bytes($size),
+        ];
+    }
     return card('Memory by key prefix', [
-        table(['Prefix', '', 'Entries', 'Size'], array_map($row, $groups)),
+        table(['Prefix', '', 'Entries', 'Size'], $rows),
         $under === '' ? '' : Html::tag('p', [], Html::tag('a', ['href' => url(['under' => null])], '← All prefixes')),
     ]);
 }
@@ -1250,16 +1250,20 @@ function entries(Access $access): Html
         'key' => 'Key', 'size' => 'Size', 'hits' => 'Hits', 'created' => 'Age', 'accessed' => 'Idle',
         'expires' => 'Expires in',
     ];
+    /** @var 'key'|'size'|'hits'|'created'|'accessed'|'expires' $order */
     $order = isset($columns[text($_GET, 'order')]) ? text($_GET, 'order') : 'size';
     $found = hearth_entries(text($_GET, 'q'), $order, (page() - 1) * PAGE_SIZE, PAGE_SIZE);
-    $row = static fn (array $entry): array => [
-        Html::tag('a', ['href' => url([]) . '&key=' . rawurlencode($entry['key'])], printable($entry['key'])),
-        bytes($entry['size']), number_format($entry['hits']), duration(time() - $entry['created']),
-        duration(time() - $entry['accessed']),
-        $entry['ttl'] === 0 ? 'never' : duration($entry['ttl'] - (time() - $entry['created'])),
-        action($access, 'delete', 'Delete', $entry['key']),
-    ];
-    $table = table([...$columns, ''], array_map($row, $found['entries']), $order);
+    $rows = [];
+    foreach ($found['entries'] as $entry) {
+        $rows[] = [
+            Html::tag('a', ['href' => url([]) . '&key=' . rawurlencode($entry['key'])], printable($entry['key'])),
+            bytes($entry['size']), number_format($entry['hits']), duration(time() - $entry['created']),
+            duration(time() - $entry['accessed']),
+            $entry['ttl'] === 0 ? 'never' : duration($entry['ttl'] - (time() - $entry['created'])),
+            action($access, 'delete', 'Delete', $entry['key']),
+        ];
+    }
+    $table = table([...$columns, ''], $rows, $order);
     return Html::of([
         isset($_GET['key']) ? valueCard($access, text($_GET, 'key')) : '',
         listing('entries', $found['total'], $table, action($access, 'clear', 'Clear all', '', 'Delete every entry?')),
@@ -1454,17 +1458,21 @@ function scripts(Access $access): Html
     $columns = [
         'full_path' => 'Path', 'memory_consumption' => 'Size', 'hits' => 'Hits', 'last_used_timestamp' => 'Idle',
     ];
+    /** @var 'full_path'|'memory_consumption'|'hits'|'last_used_timestamp' $order */
     $order = isset($columns[text($_GET, 'order')]) ? text($_GET, 'order') : 'hits';
-    $matches = static fn (array $script): bool => str_contains($script['full_path'], text($_GET, 'q'));
-    $found = array_filter($status['scripts'], $matches);
+    /** @var array<array{full_path: string, memory_consumption: int, hits: int, last_used_timestamp: int}> $all */
+    $all = $status['scripts'];
+    $found = array_filter($all, static fn (array $each): bool => str_contains($each['full_path'], text($_GET, 'q')));
     $direction = $order === 'full_path' ? 1 : -1;
     usort($found, static fn (array $a, array $b): int => ($a[$order] <=> $b[$order]) * $direction);
-    $row = static fn (array $script): array => [
-        printable($script['full_path']), bytes($script['memory_consumption']), number_format($script['hits']),
-        duration(time() - $script['last_used_timestamp']),
-        action($access, 'invalidate', 'Invalidate', $script['full_path']),
-    ];
-    $rows = array_map($row, array_slice($found, (page() - 1) * PAGE_SIZE, PAGE_SIZE));
+    $rows = [];
+    foreach (array_slice($found, (page() - 1) * PAGE_SIZE, PAGE_SIZE) as $script) {
+        $rows[] = [
+            printable($script['full_path']), bytes($script['memory_consumption']), number_format($script['hits']),
+            duration(time() - $script['last_used_timestamp']),
+            action($access, 'invalidate', 'Invalidate', $script['full_path']),
+        ];
+    }
     $reset = action($access, 'reset', 'Reset', '', 'Compile every script again?');
     return listing('scripts', count($found), table([...$columns, ''], $rows, $order), $reset);
 }
@@ -1479,6 +1487,7 @@ function settings(): Html
         return card('Settings', forbidden('ini_get_all'));
     }
     $section = static function (string $module): Html {
+        /** @var array<string, ?string> $values */
         $values = ini_get_all(strtolower($module), false);
         $row = static fn (string $name, ?string $value): array => [$name, printable($value ?? '')];
         return card($module, table(['Setting', 'Value'], array_map($row, array_keys($values), $values)));

@@ -25,7 +25,9 @@ final class Html
     {
         return match (true) {
             $content instanceof self => $content,
-            is_array($content) => new self(implode(array_column(array_map(self::of(...), $content), 'markup'))),
+            is_array($content) => new self(
+                implode(array_map(static fn (mixed $part): string => self::of($part)->markup, $content)),
+            ),
             default => new self(htmlspecialchars((string) $content, ENT_QUOTES | ENT_SUBSTITUTE)),
         };
     }

@@ -10,7 +10,10 @@ namespace Hearth\Status;
 function printable(string $bytes, string $allowed = ''): string
 {
     $unprintable = preg_match('//u', $bytes) ? '/[\x00-\x1f\x7f]/' : '/[^\x20-\x7e]/';
-    $spell = static fn (array $byte): string => str_contains($allowed, $byte[0]) ? $byte[0] : '\x' . bin2hex($byte[0]);
+    $spell = static function (array $found) use ($allowed): string {
+        $byte = (string) $found[0];
+        return str_contains($allowed, $byte) ? $byte : '\x' . bin2hex($byte);
+    };
     return (string) preg_replace_callback($unprintable, $spell, $bytes);
 }
 

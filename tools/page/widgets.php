@@ -35,7 +35,7 @@ function action(Access $access, string $action, string $label, string $subject =
 }
 
 /**
- * @param array<string, string> $columns headings by the order that they choose, or by a number for none
+ * @param array<string|int, string> $columns headings by the order that they choose, or by a number for none
  * @param list<list<mixed>> $rows
  */
 function table(array $columns, array $rows, string $order = ''): Html

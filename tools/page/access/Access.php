@@ -50,14 +50,15 @@ final class Access
     /** Returns what went wrong, if anything. */
     public function logIn(#[\SensitiveParameter] string $password): ?string
     {
-        if ($this->password->hash === null) {
+        $hash = $this->password->hash;
+        if ($hash === null) {
             return 'Nobody can log in until a password is set.';
         }
         $attempts = $this->sign('attempts of ' . text($_SERVER, 'REMOTE_ADDR'));
         $refusal = $this->countAttempt($attempts);
         if ($refusal !== null) {
             return $refusal;
-        } elseif (!password_verify($password, $this->password->hash)) {
+        } elseif (!password_verify($password, $hash)) {
             return 'That is not the password.';
         }
         $this->logOut();
@@ -73,12 +74,13 @@ final class Access
     /** Whether the login has ended, for every copy of its cookie. */
     public function logOut(): bool
     {
-        if ($this->cookie === null) {
+        $cookie = $this->cookie;
+        if ($cookie === null) {
             return true;
-        } elseif ($this->tallies()?->remove($this->tallyOf(text($_COOKIE, $this->cookie))) !== true) {
+        } elseif ($this->tallies()?->remove($this->tallyOf(text($_COOKIE, $cookie))) !== true) {
             return false;
         }
-        self::setCookie($this->cookie, '');
+        self::setCookie($cookie, '');
         $this->cookie = null;
         return true;
     }

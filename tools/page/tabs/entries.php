@@ -17,11 +17,12 @@ function export(mixed $value, int &$budget, string $indent = ''): string
         return $text;
     }
     $text = '';
-    foreach ($value as $key => $element) {
+    foreach (array_keys($value) as $key) {
         if ($budget <= 0) {
             break;
         }
-        $text .= "\n$indent  " . export($key, $budget, $indent) . ' => ' . export($element, $budget, "$indent  ") . ',';
+        $text .= "\n$indent  " . export($key, $budget, $indent) . ' => ';
+        $text .= export($value[$key], $budget, "$indent  ") . ',';
     }
     return $text === '' ? '[]' : "[$text\n$indent]";
 }
@@ -50,15 +51,17 @@ function prefixCard(): Html
     }
     $under = text($_GET, 'under');
     $groups = hearth_prefixes($under, 12);
-    $row = static fn (array $group): array => [
-        $group['prefix'] === $under
-            ? Html::tag('i', [], printable($under), '(other keys)')
-            : Html::tag('a', ['href' => url(['under' => $group['prefix']])], printable($group['prefix'])),
-        Html::tag('meter', ['value' => $group['size'], 'max' => $groups[0]['size']]),
-        number_format($group['entries']), bytes($group['size']),
-    ];
+    $rows = [];
+    foreach ($groups as ['prefix' => $prefix, 'size' => $size, 'entries' => $count]) {
+        $rows[] = [
+            $prefix === $under
+                ? Html::tag('i', [], printable($under), '(other keys)')
+                : Html::tag('a', ['href' => url(['under' => $prefix])], printable($prefix)),
+            Html::tag('meter', ['value' => $size, 'max' => $groups[0]['size']]), number_format($count), bytes($size),
+        ];
+    }
     return card('Memory by key prefix', [
-        table(['Prefix', '', 'Entries', 'Size'], array_map($row, $groups)),
+        table(['Prefix', '', 'Entries', 'Size'], $rows),
         $under === '' ? '' : Html::tag('p', [], Html::tag('a', ['href' => url(['under' => null])], '← All prefixes')),
     ]);
 }
@@ -72,16 +75,20 @@ function entries(Access $access): Html
         'key' => 'Key', 'size' => 'Size', 'hits' => 'Hits', 'created' => 'Age', 'accessed' => 'Idle',
         'expires' => 'Expires in',
     ];
+    /** @var 'key'|'size'|'hits'|'created'|'accessed'|'expires' $order */
     $order = isset($columns[text($_GET, 'order')]) ? text($_GET, 'order') : 'size';
     $found = hearth_entries(text($_GET, 'q'), $order, (page() - 1) * PAGE_SIZE, PAGE_SIZE);
-    $row = static fn (array $entry): array => [
-        Html::tag('a', ['href' => url([]) . '&key=' . rawurlencode($entry['key'])], printable($entry['key'])),
-        bytes($entry['size']), number_format($entry['hits']), duration(time() - $entry['created']),
-        duration(time() - $entry['accessed']),
-        $entry['ttl'] === 0 ? 'never' : duration($entry['ttl'] - (time() - $entry['created'])),
-        action($access, 'delete', 'Delete', $entry['key']),
-    ];
-    $table = table([...$columns, ''], array_map($row, $found['entries']), $order);
+    $rows = [];
+    foreach ($found['entries'] as $entry) {
+        $rows[] = [
+            Html::tag('a', ['href' => url([]) . '&key=' . rawurlencode($entry['key'])], printable($entry['key'])),
+            bytes($entry['size']), number_format($entry['hits']), duration(time() - $entry['created']),
+            duration(time() - $entry['accessed']),
+            $entry['ttl'] === 0 ? 'never' : duration($entry['ttl'] - (time() - $entry['created'])),
+            action($access, 'delete', 'Delete', $entry['key']),
+        ];
+    }
+    $table = table([...$columns, ''], $rows, $order);
     return Html::of([
         isset($_GET['key']) ? valueCard($access, text($_GET, 'key')) : '',
         listing('entries', $found['total'], $table, action($access, 'clear', 'Clear all', '', 'Delete every entry?')),

@@ -15,17 +15,21 @@ function scripts(Access $access): Html
     $columns = [
         'full_path' => 'Path', 'memory_consumption' => 'Size', 'hits' => 'Hits', 'last_used_timestamp' => 'Idle',
     ];
+    /** @var 'full_path'|'memory_consumption'|'hits'|'last_used_timestamp' $order */
     $order = isset($columns[text($_GET, 'order')]) ? text($_GET, 'order') : 'hits';
-    $matches = static fn (array $script): bool => str_contains($script['full_path'], text($_GET, 'q'));
-    $found = array_filter($status['scripts'], $matches);
+    /** @var array<array{full_path: string, memory_consumption: int, hits: int, last_used_timestamp: int}> $all */
+    $all = $status['scripts'];
+    $found = array_filter($all, static fn (array $each): bool => str_contains($each['full_path'], text($_GET, 'q')));
     $direction = $order === 'full_path' ? 1 : -1;
     usort($found, static fn (array $a, array $b): int => ($a[$order] <=> $b[$order]) * $direction);
-    $row = static fn (array $script): array => [
-        printable($script['full_path']), bytes($script['memory_consumption']), number_format($script['hits']),
-        duration(time() - $script['last_used_timestamp']),
-        action($access, 'invalidate', 'Invalidate', $script['full_path']),
-    ];
-    $rows = array_map($row, array_slice($found, (page() - 1) * PAGE_SIZE, PAGE_SIZE));
+    $rows = [];
+    foreach (array_slice($found, (page() - 1) * PAGE_SIZE, PAGE_SIZE) as $script) {
+        $rows[] = [
+            printable($script['full_path']), bytes($script['memory_consumption']), number_format($script['hits']),
+            duration(time() - $script['last_used_timestamp']),
+            action($access, 'invalidate', 'Invalidate', $script['full_path']),
+        ];
+    }
     $reset = action($access, 'reset', 'Reset', '', 'Compile every script again?');
     return listing('scripts', count($found), table([...$columns, ''], $rows, $order), $reset);
 }

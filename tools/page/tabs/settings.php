@@ -12,6 +12,7 @@ function settings(): Html
         return card('Settings', forbidden('ini_get_all'));
     }
     $section = static function (string $module): Html {
+        /** @var array<string, ?string> $values */
         $values = ini_get_all(strtolower($module), false);
         $row = static fn (string $name, ?string $value): array => [$name, printable($value ?? '')];
         return card($module, table(['Setting', 'Value'], array_map($row, array_keys($values), $values)));

@@ -4,8 +4,6 @@ declare(strict_types=1);
 
 namespace Hearth\Status;
 
-use Error;
-
 /**
  * Tallies in a file of the temporary directory, so that they hold while the user cache is off, full or being emptied.
  *
@@ -13,30 +11,30 @@ use Error;
  */
 final class FileTallies implements Tallies
 {
+    private const NEEDED = [
+        'tmpfile', 'fstat', 'sys_get_temp_dir', 'mkdir', 'lstat', 'fopen', 'flock', 'rewind', 'fgets', 'fwrite',
+    ];
+
     /** @param resource $file */
     private function __construct(private readonly mixed $file)
     {
     }
 
-    /** Null if there is no such place, as on a read-only file system or under open_basedir. */
+    /** Null if there is no such place, as on a read-only file system, or under open_basedir or disable_functions. */
     public static function open(): ?self
     {
-        try {
-            $user = self::user();
-            if ($user === null) {
-                return null;
-            }
-            $folder = sys_get_temp_dir() . "/hearth-status-$user";
-            @mkdir($folder, 0o700);
-            $found = @lstat($folder);
-            $isPrivateFolder = $found !== false && $found['uid'] === $user && ($found['mode'] & 0o170777) === 0o040700;
-            $file = $isPrivateFolder ? @fopen("$folder/tallies", 'c+') : false;
-            $isUsable = function_exists('flock') && function_exists('fgets') && function_exists('fwrite');
-            return $file !== false && $isUsable ? new self($file) : null;
-        } catch (Error) {
-            // One of those functions is in disable_functions.
+        // The owner of a new file tells who this user is, since many a PHP has no posix extension.
+        $probe = array_filter(self::NEEDED, function_exists(...)) === self::NEEDED ? @tmpfile() : false;
+        $made = $probe === false ? false : fstat($probe);
+        if ($made === false) {
             return null;
         }
+        $folder = sys_get_temp_dir() . "/hearth-status-{$made['uid']}";
+        @mkdir($folder, 0o700);
+        $found = @lstat($folder);
+        $isPrivate = $found !== false && $found['uid'] === $made['uid'] && ($found['mode'] & 0o170777) === 0o040700;
+        $file = $isPrivate ? @fopen("$folder/tallies", 'c+') : false;
+        return $file === false ? null : new self($file);
     }
 
     public function get(string $name): int
@@ -60,14 +58,6 @@ final class FileTallies implements Tallies
     {
         $tallies = $this->lock();
         return $tallies !== null && $this->saveAndUnlock(array_diff_key($tallies, [$name => true]));
-    }
-
-    /** The owner of a new file, since many a PHP has no posix extension. */
-    private static function user(): ?int
-    {
-        $probe = @tmpfile();
-        $made = $probe === false ? false : fstat($probe);
-        return $made === false ? null : $made['uid'];
     }
 
     /** @return array<string, array{int, int}>|null each count that is alive, with the time at which it ends */
