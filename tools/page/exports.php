@@ -30,6 +30,10 @@ const COUNTERS = [
         'renewals_for_memory' => 'Times that the cache started afresh because its memory was full.',
         'renewals_for_keys' => 'Times that the cache started afresh because it had no room for more file names.',
     ],
+    'preload' => [
+        'runs' => 'Runs of the script of opcache.preload, for this pool.',
+        'failures' => 'Runs of it that failed.',
+    ],
 ];
 
 const GAUGES = [
@@ -67,14 +71,35 @@ const GAUGES = [
         'string_bytes' => 'Memory of those strings.',
         'max_string_bytes' => 'The most memory that those strings may take.',
     ],
+    'preload' => [
+        'loaded_at' => 'When the code that is serving was preloaded, in Unix seconds. 0 if none is.',
+        'classes' => 'Preloaded classes.',
+        'functions' => 'Preloaded functions.',
+        'scripts' => 'Preloaded files.',
+        'bytes' => 'Memory of the preloaded code.',
+    ],
 ];
+
+/**
+ * Any other text than these might be a path or an error's message.
+ *
+ * @param array<mixed> $figures
+ * @return array<mixed>
+ */
+function withoutTexts(array $figures): array
+{
+    $isPublic = static fn (mixed $figure, string|int $name): bool
+        => !is_string($figure) || $name === 'version' || $name === 'state';
+    $inside = static fn (mixed $figure): mixed => is_array($figure) ? withoutTexts($figure) : $figure;
+    return array_map($inside, array_filter($figures, $isPublic, ARRAY_FILTER_USE_BOTH));
+}
 
 function json(Facts $facts): string
 {
     $public = static fn (Finding $finding): array => [
         'id' => $finding->id, 'problem' => $finding->problem, 'fix' => $finding->fix, 'setting' => $finding->setting,
     ];
-    $figures = $facts->status + ['checks' => array_map($public, Finding::all($facts))];
+    $figures = withoutTexts($facts->status) + ['checks' => array_map($public, Finding::all($facts))];
     return json_encode($figures, JSON_PRETTY_PRINT | JSON_THROW_ON_ERROR);
 }
 
@@ -96,7 +121,7 @@ function prometheus(Facts $facts): string
     foreach ([['counter', '_total', COUNTERS], ['gauge', '', GAUGES]] as [$type, $suffix, $caches]) {
         foreach ($caches as $cache => $helps) {
             /** @var array<string, int|bool> $figures */
-            $figures = $facts->status[$cache];
+            $figures = $facts->status[$cache] ?? [];
             foreach (array_intersect_key($helps, $figures) as $name => $help) {
                 $lines .= metric("{$cache}_$name$suffix", $type, $help, ['' => (int) $figures[$name]]);
             }

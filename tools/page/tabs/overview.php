@@ -64,6 +64,29 @@ function scriptCard(Facts $facts): Html
     ]);
 }
 
+/** Nothing, unless opcache.preload is set. The health checks say why a run has failed. */
+function preloadCard(Facts $facts, bool $isLoggedIn): Html
+{
+    /** @var array{state: string, release?: ?string, loaded_at?: int, ...<string, int>} $preload */
+    $preload = $facts->status['preload'] ?? ['state' => 'off'];
+    [$release, $time] = [$preload['release'] ?? null, $preload['loaded_at'] ?? null];
+    $figure = static fn (string $name): int => (int) ($preload[$name] ?? 0);
+    return $preload['state'] === 'off' ? Html::of('') : card('Preloading', [
+        Html::tag('p', [], match ($preload['state']) {
+            'ready' => 'Ready.',
+            'loading' => 'The script is running for the first time, so nothing is preloaded yet.',
+            'reloading' => 'The script is running again. The earlier release serves meanwhile.',
+            default => $release === null ? 'Failed.' : 'Failed. The earlier release is still serving.',
+        }),
+        $time === null ? '' : facts('details', [
+            'Classes' => $figure('classes'), 'Functions' => $figure('functions'), 'Scripts' => $figure('scripts'),
+            'Size' => bytes($figure('bytes')), 'Age' => $time === 0 ? '–' : duration(time() - $time),
+            'Runs' => $figure('runs'), 'Failed runs' => $figure('failures'),
+        ]),
+        $isLoggedIn && $release !== null ? note('From ' . printable($release)) : '',
+    ]);
+}
+
 /** A warning's own words may hold paths, so they need a login. */
 function failedCheck(Finding $finding, bool $isLoggedIn): Html
 {
@@ -84,5 +107,6 @@ function overview(bool $isLoggedIn): Html
             ? Html::tag('p', ['class' => 'health good'], 'All health checks pass.')
             : Html::tag('ul', ['class' => 'health warn'], $failed),
         Html::tag('div', ['class' => 'pair'], userCard($facts), scriptCard($facts)),
+        preloadCard($facts, $isLoggedIn),
     ]);
 }
