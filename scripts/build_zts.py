@@ -19,6 +19,7 @@ JOBS = f"-j{os.cpu_count()}"
 ENABLED = """zts zend-max-execution-timers fpm opcache ctype dom fileinfo filter intl mbstring mysqlnd pcntl pdo phar
     posix session simplexml sockets tokenizer xml xmlreader xmlwriter"""
 DISABLED = "all zend-signals phpdbg mbregex opcache-jit"
+INSTALLED = "cli cgi fpm modules headers build programs"
 WITH = "apxs2=/usr/bin/apxs external-pcre ffi iconv libxml mysqli pdo-sqlite"
 
 # PHP's build makes one library. The second is linked from the same objects, which saves compiling them again.
@@ -55,7 +56,7 @@ def build_php() -> None:
     if not (folder / "Makefile").exists():
         run(folder, "./configure", f"--prefix={PREFIX}", *options)
     run(folder, "make", JOBS)
-    run(folder, "make", *(f"install-{part}" for part in "cli cgi fpm modules headers build programs".split()))
+    run(folder, "make", *(f"install-{part}" for part in INSTALLED.split()))
     (folder / "embed.mk").write_text(EMBED)
     run(folder, "make", "-f", "Makefile", "-f", "embed.mk", "embed")
 

@@ -26,6 +26,7 @@ PHP_CGI = str(Path(PHP).with_name(Path(PHP).name.replace("php", "php-cgi")))
 LIBRARY = Path(os.environ.get("HEARTH_SO", ROOT / "target/release/libhearth.so"))
 
 BUILT_IN = subprocess.check_output([PHP, "-n", "-m"], text=True).lower().splitlines()
+IS_THREAD_SAFE = subprocess.check_output([PHP, "-n", "-r", "echo (int) PHP_ZTS;"]) == b"1"
 HAS_OWN_OPCACHE = "zend opcache" in BUILT_IN
 
 HEARTH = [f"extension={LIBRARY}", *(["hearth.script_cache=on"] if HAS_OWN_OPCACHE else [])]
@@ -59,7 +60,7 @@ INI = chosen_ini()
 
 def describe_ini() -> str:
     if INI or os.environ.get("PHP_INI"):
-        return f"PHP {VERSION} on {INI or 'its built-in defaults'}"
+        return f"{'Thread-safe ' if IS_THREAD_SAFE else ''}PHP {VERSION} on {INI or 'its built-in defaults'}"
     return f"NOT RUN ON PRODUCTION'S SETTINGS: PHP {VERSION} came without a php.ini-production. Name one with PHP_INI"
 
 

@@ -9,10 +9,12 @@ from contextlib import closing, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
-from harness.php import INI, PHP, VERSION, flags, ini_text, wait_for
+from harness.php import INI, IS_THREAD_SAFE, PHP, VERSION, flags, ini_text, php_config, wait_for
 from harness.servers import free_port, is_listening, process_group
 
 MODULES = Path("/usr/lib/apache2/modules")
+# In each child of the event MPM.
+THREADS = 8
 
 
 def fetch(port: int, path: str) -> str:
@@ -51,6 +53,9 @@ class Apache(WebServer):
 
         wait_for(has_started, "Apache")
 
+    def children(self) -> list[int]:
+        return [*map(int, Path(f"/proc/{self.master.pid}/task/{self.master.pid}/children").read_text().split())]
+
     def restart(self, how: signal.Signals = signal.SIGUSR1, settings: Iterable[str] | None = None) -> None:
         """Gracefully unless told otherwise, and with other settings if any are given."""
         if settings is not None:
@@ -60,6 +65,24 @@ class Apache(WebServer):
         self.await_start(starts + 1)
 
 
+def apache_modules(workers: int) -> str:
+    """The prefork MPM or, for a thread-safe PHP as scripts/build_zts.py installs it, the event MPM."""
+    if not IS_THREAD_SAFE:
+        return f"""
+            LoadModule mpm_prefork_module {MODULES}/mod_mpm_prefork.so
+            LoadModule php_module {MODULES}/libphp{VERSION}.so
+            MinSpareServers {workers}
+            MaxRequestWorkers {2 * workers}
+        """
+    return f"""
+        LoadModule mpm_event_module {MODULES}/mod_mpm_event.so
+        LoadModule php_module {php_config("--prefix")}/lib/apache/libphp.so
+        ThreadsPerChild {THREADS}
+        MinSpareThreads {workers * THREADS}
+        MaxRequestWorkers {workers * THREADS}
+    """
+
+
 @contextmanager
 def apache(settings: Iterable[str], docroot: Path, workers: int = 3, ini: Path | None = INI) -> Iterator[Apache]:
     """Started by root, its children run as www-data, who must be able to read `docroot`."""
@@ -67,9 +90,8 @@ def apache(settings: Iterable[str], docroot: Path, workers: int = 3, ini: Path |
         folder, port = Path(name), free_port()
         (folder / "php.ini").write_text(ini_text(settings, ini))
         (folder / "apache.conf").write_text(f"""
-            LoadModule mpm_prefork_module {MODULES}/mod_mpm_prefork.so
+            {apache_modules(workers)}
             LoadModule authz_core_module {MODULES}/mod_authz_core.so
-            LoadModule php_module {MODULES}/libphp{VERSION}.so
             ServerName localhost
             Listen 127.0.0.1:{port}
             DefaultRuntimeDir {folder}
@@ -78,8 +100,6 @@ def apache(settings: Iterable[str], docroot: Path, workers: int = 3, ini: Path |
             User www-data
             Group www-data
             StartServers {workers}
-            MinSpareServers {workers}
-            MaxRequestWorkers {2 * workers}
             DocumentRoot {docroot}
             PHPIniDir {folder}
             SetHandler application/x-httpd-php

@@ -4,10 +4,7 @@ use super::state::with_resident;
 use crate::settings::{PROTECT_VALUES, PROTECT_VALUES_STRICT};
 use crate::values::lending;
 use crate::zend::signals;
-use hearth_core::Shield;
 use hearth_core::cache::Cache;
-
-static SHIELD: Shield = Shield::new(on_write);
 
 /// Runs in the signal handler. Native code that was passed a value is running, so the worker is not borrowed.
 fn on_write(address: usize) -> bool {
@@ -17,7 +14,7 @@ fn on_write(address: usize) -> bool {
 }
 
 pub fn start(cache: &'static Cache) {
-    if lending::start(cache, &SHIELD, PROTECT_VALUES.is_on()) {
+    if lending::start(cache, on_write, PROTECT_VALUES.is_on()) {
         signals::follow(lending::rearm);
     }
 }

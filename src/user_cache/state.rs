@@ -1,4 +1,4 @@
-//! This process's hold on the cache: its worker, its clock, and what happens to them at a fork or a request's end.
+//! This worker's hold on the cache: its worker, its clock, and what happens to them at a fork or a request's end.
 
 use crate::settings::{ENABLED, NAMESPACE, USE_REQUEST_TIME};
 use crate::values::{self, Serializer};
@@ -30,17 +30,15 @@ struct State {
     will: Will,
 }
 
-static STATE: Local<Option<State>> = Local::new(None);
+static STATE: Local<Option<State>> = Local::inherited(None, |first| Some(State::new(first.as_ref()?.cache)));
 static SET_ASIDE: Local<Option<State>> = Local::new(None);
+/// Threads share it.
+const _: fn(&Cache) -> &dyn Sync = |cache| cache;
 static CACHE: LocalCell<Option<&'static Cache>> = LocalCell::new(None);
 pub(super) static SERIALIZER: LocalCell<Serializer> = LocalCell::new(Serializer::Php);
 
 pub(super) fn open(cache: &'static Cache) {
-    let clock = cache.clock();
-    let time = Time { request_start: clock.now(), clock };
-    let state =
-        State { cache, time, namespace: Default::default(), worker: None, turned_away: 0, will: Will::default() };
-    STATE.with(|current| *current = Some(state));
+    STATE.with(|current| *current = Some(State::new(cache)));
     CACHE.set(Some(cache));
 }
 
@@ -61,6 +59,12 @@ pub fn is_enabled() -> bool {
 }
 
 impl State {
+    fn new(cache: &'static Cache) -> Self {
+        let clock = cache.clock();
+        let time = Time { request_start: clock.now(), clock };
+        Self { cache, time, namespace: Default::default(), worker: None, turned_away: 0, will: Will::default() }
+    }
+
     #[cold]
     fn without_seat<T>(&mut self, body: impl FnOnce(&mut Worker<'static>, u32) -> T) -> T {
         let (second, now) = (self.time.clock.now(), self.time.now());
@@ -188,10 +192,12 @@ pub(super) fn leave() {
 }
 
 pub fn before_fork() {
+    values::lending::before_fork();
     with_state(|state| state.will = state.cache.before_fork(state.worker.as_ref()));
 }
 
 pub fn after_fork() {
+    values::lending::after_fork();
     with_state(|state| {
         state.turned_away = 0;
         let inherited = state.cache.after_fork(state.will, state.worker.take());

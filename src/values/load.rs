@@ -6,7 +6,7 @@
 
 use super::copies::Copies;
 use super::heap::{Heap, MOST_GROWTH};
-use super::relocate::Image;
+use super::relocate::{Image, relocate};
 use super::{encode, lending, sizes, string, template};
 use crate::zend::bailout::{self, Bailout};
 use crate::zend::serialize::Foreign;
@@ -63,13 +63,15 @@ pub fn lend_again(hit: &Hit) -> Option<Zval> {
     let kind =
         if hit.has_form(Form::Image) { sys::IS_ARRAY } else { hit.has_form(Form::String).then_some(sys::IS_STRING)? };
     // SAFETY: `lend` has handed out this very value in this request, and nothing has written to it.
-    lending::is_open().then(|| unsafe { Zval::from_pointer(kind, body) })
+    lending::again(body).map(|body| unsafe { Zval::from_pointer(kind, body) })
 }
 
 #[inline(always)]
 fn lend_image(hit: &mut Hit) -> Option<Zval> {
+    // SAFETY: it is a copy of an image.
+    let root = lending::lend(hit, |_, copy, address| unsafe { relocate(copy.as_mut_ptr(), address) });
     // SAFETY: an image starts with its immutable root, and the loan lasts as long as any value of the request.
-    lending::lend(hit).map(|root| unsafe { Zval::from_pointer(sys::IS_ARRAY, root) })
+    root.map(|root| unsafe { Zval::from_pointer(sys::IS_ARRAY, root) })
 }
 
 #[inline(always)]

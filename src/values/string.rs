@@ -42,7 +42,7 @@ pub fn is_worth_lending(hit: &Hit) -> bool {
 
 #[inline(always)]
 pub fn lend(hit: &mut Hit) -> Option<Zval> {
-    let address = is_worth_lending(hit).then(|| lending::lend(hit))??;
+    let address = is_worth_lending(hit).then(|| lending::lend(hit, adapt))??;
     // SAFETY: the body is a string, pinned until the request ends. The fence pairs with `prepare`.
     unsafe {
         if (*address.cast::<std::sync::atomic::AtomicU64>().add(1)).load(Relaxed) == 0 {
@@ -50,6 +50,16 @@ pub fn lend(hit: &mut Hit) -> Option<Zval> {
         }
         std::sync::atomic::fence(Acquire);
         Some(Zval::from_pointer(sys::IS_STRING, address))
+    }
+}
+
+/// A copy's header is made whole, since the entry's may be filled in later, or while it is being copied.
+fn adapt(hit: &Hit, copy: &mut [u8], _: usize) {
+    if hit.memo(8).load(Acquire) == 0 {
+        prepare(hit, &copy[HEADER..][..len_of(hit)]);
+    }
+    for offset in [0, 8] {
+        copy[offset..][..8].copy_from_slice(&hit.memo(offset).load(Relaxed).to_ne_bytes());
     }
 }
 

@@ -5,20 +5,26 @@
 //! ahead: only running the instruction settles it. A few machine instructions in front of the engine's handler fill it
 //! at that very moment, from a table. A function is taken out of the table for the rest of the request as soon as
 //! any namespace declares one of its name, and the engine then looks for itself.
+//!
+//! The table is common to a process's threads. A function stays out of it for as long as any of their requests hides it.
 
 use super::engine::{self, find, literal};
-use crate::zend::{Local, ZStr, sys};
+use crate::zend::{Local, ZStr, sys, threads};
+use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
 struct Table {
     /// The built-in functions of start-up, by address, so each has the same place in every worker.
     all: Vec<usize>,
-    /// The same, but for those that this request has hidden. It never moves.
-    visible: Vec<usize>,
-    hidden: Vec<usize>,
+    /// The same, but for those that are hidden. It never moves.
+    visible: Vec<AtomicUsize>,
+    /// How many declarations hide each.
+    hiders: Vec<AtomicUsize>,
 }
 
-static TABLE: Local<Table> = Local::new(Table { all: Vec::new(), visible: Vec::new(), hidden: Vec::new() });
+static TABLE: Local<Option<Arc<Table>>> = Local::inherited(None, Option::clone);
+/// The places that this request hides.
+static HIDDEN: Local<Vec<usize>> = Local::new(Vec::new());
 /// For the machine code: the start of `visible`, and the engine's handler. 0 where there is no such code.
 static VISIBLE: AtomicUsize = AtomicUsize::new(0);
 static HANDLER: AtomicUsize = AtomicUsize::new(0);
@@ -75,19 +81,34 @@ pub fn start() {
         }
         sys::zend_vm_set_opcode_handler(&mut model);
         HANDLER.store(*(&raw const model.handler).cast::<usize>(), Relaxed);
-        TABLE.with(|table| {
-            let functions = engine::pointers::<sys::zend_function>(sys::cg!(function_table));
-            table.all = functions.map(|function| function.expose_provenance()).collect();
-            table.all.sort_unstable();
-            table.visible = table.all.clone();
-            VISIBLE.store(table.visible.as_mut_ptr().expose_provenance(), Relaxed);
-        });
+        let functions = engine::pointers::<sys::zend_function>(sys::cg!(function_table));
+        let mut all: Vec<_> = functions.map(|function| function.expose_provenance()).collect();
+        all.sort_unstable();
+        let visible: Vec<_> = all.iter().copied().map(AtomicUsize::new).collect();
+        let hiders = all.iter().map(|_| AtomicUsize::new(0)).collect();
+        VISIBLE.store(visible.as_ptr().expose_provenance(), Relaxed);
+        TABLE.with(|table| *table = Some(Arc::new(Table { all, visible, hiders })));
     }
+}
+
+#[inline]
+fn with_table<T>(body: impl FnOnce(&Table) -> T) -> Option<T> {
+    TABLE.with(|table| table.as_deref().map(body))?
+}
+
+fn count_hider(place: usize, change: isize) {
+    with_table(|table| {
+        threads::exclusively(|| {
+            let hiders = table.hiders[place].load(Relaxed).wrapping_add_signed(change);
+            table.hiders[place].store(hiders, Relaxed);
+            table.visible[place].store(if hiders == 0 { table.all[place] } else { 0 }, Relaxed);
+        })
+    });
 }
 
 /// `None` for a function that is not in the table.
 pub fn place_of(function: *mut sys::zend_function) -> Option<usize> {
-    TABLE.with(|table| table.all.binary_search(&function.addr()).ok())?
+    with_table(|table| table.all.binary_search(&function.addr()).ok())?
 }
 
 /// Gives an instruction of shared code the handler above, if it is such a call. It does not call PHP.
@@ -124,19 +145,17 @@ pub fn declared(key: &ZStr) {
             .map(|found| found.value.func)
     };
     if let Some(place) = function.and_then(place_of) {
-        TABLE.with(|table| {
-            table.visible[place] = 0;
-            table.hidden.push(place);
-        });
+        HIDDEN.with(|hidden| hidden.push(place));
+        count_hider(place, 1);
     }
 }
 
-/// Whether no namespace has declared a function of the same name in this request.
+/// True only if no namespace has declared a function of the same name in this request.
 #[inline]
 pub fn is_unhidden(place: usize) -> bool {
-    TABLE.with(|table| table.visible[place] != 0) == Some(true)
+    with_table(|table| table.visible[place].load(Relaxed) != 0) == Some(true)
 }
 
 pub fn end_request() {
-    TABLE.with(|table| table.hidden.drain(..).for_each(|place| table.visible[place] = table.all[place]));
+    HIDDEN.with(|hidden| hidden.drain(..).for_each(|place| count_hider(place, -1)));
 }

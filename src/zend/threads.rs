@@ -2,6 +2,9 @@
 
 pub use super::local::{exclusively, is_alone};
 
+/// Whether several workers may share this process's memory.
+pub const ARE_POSSIBLE: bool = cfg!(thread_safe);
+
 /// What tells this worker from the others of the machine.
 pub fn worker_id() -> u32 {
     // SAFETY: it has no precondition.

@@ -40,5 +40,5 @@ pub use file::Party;
 pub use handle::Cache;
 pub use index::Lead;
 pub use memory::{Config, CreateError, Form, MAX_SIZE, MIN_SIZE, Metadata, Namespace, Value};
-pub use ops::{Claim, Cursor, Hit, Lapsed, Listing, Mode, Stats, Turn, Will, Worker};
+pub use ops::{Claim, Cursor, Hit, Lapsed, Listing, Mirror, Mode, Stats, Turn, Will, Worker};
 pub use room::StoreError;

@@ -15,10 +15,10 @@ use std::sync::atomic::{AtomicBool, AtomicPtr, AtomicUsize, Ordering::*};
 /// A multiple of every small page size, and large enough that the process does not run out of mappings.
 const PIECE: usize = 64 << 10;
 
-/// The shields that have ever been raised.
-static SHIELDS: [AtomicPtr<Shield>; 4] = [const { AtomicPtr::new(ptr::null_mut()) }; 4];
+/// The newest of the shields that have ever been raised.
+static NEWEST: AtomicPtr<Shield> = AtomicPtr::new(ptr::null_mut());
 
-/// The guard of one mapping. It is a static, so that a signal handler can always reach it.
+/// The guard of one mapping. It is reused and never freed, so that a signal handler can always look at it.
 pub struct Shield {
     start: AtomicUsize,
     len: AtomicUsize,
@@ -26,48 +26,53 @@ pub struct Shield {
     set_aside: AtomicPtr<AtomicPtr<libc::c_void>>,
     has_private: AtomicBool,
     on_write: fn(usize) -> bool,
+    is_taken: AtomicBool,
+    older: AtomicPtr<Shield>,
+}
+
+fn shields() -> impl Iterator<Item = &'static Shield> {
+    // SAFETY: null, or a shield that was leaked.
+    let follow = |link: &AtomicPtr<Shield>| unsafe { link.load(Acquire).as_ref() };
+    std::iter::successors(follow(&NEWEST), move |shield| follow(&shield.older))
 }
 
 fn claim(address: usize) -> bool {
-    // SAFETY: null, or a `&'static Shield`.
-    let mut shields = SHIELDS.iter().filter_map(|shield| unsafe { shield.load(Acquire).as_ref() });
-    let at = address..address.saturating_add(1);
-    // A fault in a private piece is no write.
-    shields.find(|shield| shield.covers(&at)).is_some_and(|shield| shield.is_shared(&at) && (shield.on_write)(address))
+    shields().any(|shield| shield.covers(&(address..address.saturating_add(1))) && (shield.on_write)(address))
 }
 
 impl Shield {
-    /// `on_write` runs in the signal handler, with the address. It calls [`Self::make_private`], or lets the process
-    /// crash by returning false.
-    pub const fn new(on_write: fn(usize) -> bool) -> Self {
-        Self {
-            start: AtomicUsize::new(0),
-            len: AtomicUsize::new(0),
-            set_aside: AtomicPtr::new(ptr::null_mut()),
-            has_private: AtomicBool::new(false),
-            on_write,
-        }
-    }
-
     /// Guards a mapping, from the next [`Self::stay_in_front`] on.
+    ///
+    /// `on_write` is always the same. It runs in the signal handler, with the address. If a shield of that thread's
+    /// covers the address and [shares](Self::is_shared) it, it may call [`Self::make_private`]. False passes the fault on.
     ///
     /// # Safety
     /// The addresses must be those of a shared mapping in small or transparent huge pages, from the start of a page. It
-    /// must last until [`Self::lower`], and only the thread that writes to it may use the shield.
-    pub unsafe fn raise(&'static self, addresses: Range<usize>) {
-        self.lower();
+    /// must last until [`Self::lower`], and no piece may be made private while another thread reads it.
+    pub unsafe fn raise(addresses: Range<usize>, on_write: fn(usize) -> bool) -> &'static Self {
+        let shield =
+            shields().find(|shield| !shield.is_taken.swap(true, AcqRel)).unwrap_or_else(|| Self::add(on_write));
         // Zeroed by the system, so that the table takes no memory until it is used.
         let table = vec![0usize; addresses.len().div_ceil(PIECE)].into_boxed_slice();
-        self.set_aside.store(Box::into_raw(table).cast(), Relaxed);
-        self.start.store(addresses.start, Relaxed);
-        self.len.store(addresses.len(), Release);
-        let this = ptr::from_ref(self).cast_mut();
-        let take = |cell: &AtomicPtr<Shield>| {
-            cell.compare_exchange(ptr::null_mut(), this, AcqRel, Acquire).err().is_none_or(|other| other == this)
-        };
-        assert!(SHIELDS.iter().any(take), "too many shields");
+        shield.set_aside.store(Box::into_raw(table).cast(), Relaxed);
+        shield.has_private.store(false, Relaxed);
+        shield.start.store(addresses.start, Relaxed);
+        shield.len.store(addresses.len(), Release);
+        shield
     }
 
+    fn add(on_write: fn(usize) -> bool) -> &'static Self {
+        let (start, len, set_aside, has_private, older) = Default::default();
+        let shield: &Self =
+            Box::leak(Box::new(Self { start, len, set_aside, has_private, on_write, is_taken: true.into(), older }));
+        _ = NEWEST.fetch_update(AcqRel, Acquire, |older| {
+            shield.older.store(older, Relaxed);
+            Some(ptr::from_ref(shield).cast_mut())
+        });
+        shield
+    }
+
+    /// Once for each [`Self::raise`]. The shield may then become another mapping's.
     pub fn lower(&self) {
         self.restore();
         let count = self.len.swap(0, AcqRel).div_ceil(PIECE);
@@ -76,6 +81,7 @@ impl Shield {
             // SAFETY: the box that `raise` made.
             drop(unsafe { Box::from_raw(ptr::slice_from_raw_parts_mut(table.cast::<usize>(), count)) });
         }
+        self.is_taken.store(false, Release);
     }
 
     /// Installs the handler of all shields, or puts it back before one that has been installed since.

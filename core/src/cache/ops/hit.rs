@@ -1,8 +1,9 @@
 //! An entry that a lookup has found and pinned.
 
 use super::worker::Worker;
+use crate::cache::index::line_of;
 use crate::cache::loans::{Pinned, Place};
-use crate::cache::memory::{Block, Entry, Form, Metadata, SCATTERED};
+use crate::cache::memory::{Block, Entry, Form, Metadata, RETIRED, SCATTERED};
 use std::sync::atomic::{AtomicU64, Ordering::*};
 
 /// Proof that an entry is pinned.
@@ -14,6 +15,14 @@ pub struct Hit<'w, 'c> {
     pub(super) block: Block,
     pub(super) place: Place,
     pub(super) entry: &'c Entry,
+}
+
+/// Two hits on one block that have the same stamp are of the same entry, however long apart.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) struct Stamp {
+    hash: u32,
+    line: u32,
+    version: u32,
 }
 
 impl<'c> Hit<'_, 'c> {
@@ -104,6 +113,16 @@ impl<'c> Hit<'_, 'c> {
     #[inline(always)]
     pub fn loan(&self) -> Option<*const u8> {
         self.place.is_loan().then(|| self.worker.table.segment.lent_address(self.pinned().body_offset()))
+    }
+
+    /// A block is reused only after its entry has left its line, which changes the line's version. `None` if it has left.
+    #[inline]
+    pub(super) fn stamp(&self) -> Option<Stamp> {
+        let (index, hash) = (self.worker.table.index, self.key_hash());
+        let lines = index.lines();
+        let line = line_of(hash, lines);
+        let version = index.line(line).version.read();
+        (!self.entry.is(RETIRED) && index.lines() == lines).then_some(Stamp { hash, line, version })
     }
 
     pub fn metadata(&mut self) -> Metadata {
