@@ -142,14 +142,14 @@ pub fn read<B: Build>(stream: &[u8], builder: &mut B) -> Option<B::Value> {
     reader.value(0).filter(|_| reader.rest.is_empty())
 }
 
-struct Reader<'r, B> {
-    rest: &'r [u8],
+struct Reader<'s, 'b, B> {
+    rest: &'s [u8],
     /// Each element takes a byte, so all the counts together cannot be more than the length.
     elements_left: usize,
-    builder: &'r mut B,
+    builder: &'b mut B,
 }
 
-impl<B: Build> Reader<'_, B> {
+impl<B: Build> Reader<'_, '_, B> {
     #[inline(always)]
     fn byte(&mut self) -> Option<u8> {
         self.rest.split_off_first().copied()
@@ -195,7 +195,7 @@ impl<B: Build> Reader<'_, B> {
             FALSE => Scalar::Bool(false),
             TRUE => Scalar::Bool(true),
             FLOAT => Scalar::Float(f64::from_le_bytes(self.rest.split_off(..8)?.try_into().ok()?)),
-            tag @ (LIST | MAP) => return self.array(tag == LIST, depth + 1),
+            tag @ (LIST | MAP) => return self.inner_array(tag == LIST, depth + 1),
             tag => match self.key(tag, false)? {
                 Key::Int(int) => Scalar::Int(int),
                 Key::String(string) => return Some(self.builder.string(string)),
@@ -204,20 +204,34 @@ impl<B: Build> Reader<'_, B> {
         Some(self.builder.scalar(scalar))
     }
 
+    /// Through a copy, so that the address of `self` is never taken and its fields can stay in registers.
+    #[inline(always)]
+    fn inner_array(&mut self, is_list: bool, depth: usize) -> Option<B::Value> {
+        let mut inner = Reader { builder: &mut *self.builder, ..*self };
+        let array = inner.array(is_list, depth);
+        (self.rest, self.elements_left) = (inner.rest, inner.elements_left);
+        array
+    }
+
+    #[inline(never)]
     fn array(&mut self, is_list: bool, depth: usize) -> Option<B::Value> {
         let count = u32::try_from(self.varint()?).ok().filter(|_| depth <= MAX_DEPTH)?;
         self.elements_left = self.elements_left.checked_sub(count as usize)?;
         let mut array = self.builder.new_array(is_list, count)?;
-        for _ in 0..count {
-            if is_list {
-                let value = self.value(depth)?;
-                self.builder.push(&mut array, value);
-            } else {
-                let tag = self.byte()?;
-                let (key, value) = (self.key(tag, true)?, self.value(depth)?);
-                self.builder.insert(&mut array, key, value);
+        let mut own = Reader { builder: &mut *self.builder, ..*self };
+        if is_list {
+            for _ in 0..count {
+                let value = own.value(depth)?;
+                own.builder.push(&mut array, value);
+            }
+        } else {
+            for _ in 0..count {
+                let tag = own.byte()?;
+                let (key, value) = (own.key(tag, true)?, own.value(depth)?);
+                own.builder.insert(&mut array, key, value);
             }
         }
+        (self.rest, self.elements_left) = (own.rest, own.elements_left);
         Some(self.builder.finish(array))
     }
 }

@@ -1,13 +1,11 @@
 //! Building ordinary arrays in the request's heap, from a compact stream or from an image.
 
+use super::keys::Keys;
 use crate::zend::{OwnedStr, View, ZArray, ZStr, Zval, array, sys};
 use hearth_core::compact::{self, Build, Key, Scalar};
 use rustc_hash::{FxBuildHasher, FxHashMap};
 use std::ptr;
 
-const KEYS: usize = 256;
-/// Longer keys are mostly data, and do not come again.
-const LONGEST_KEY: usize = 32;
 const LONGEST_UNSHARED: usize = 128;
 /// At most how many times its image an array takes here, with its spare elements, its own short strings, and the gaps
 /// that the engine's allocator leaves.
@@ -15,21 +13,14 @@ pub const MOST_GROWTH: usize = 16;
 
 pub struct Heap {
     strings: Vec<*mut sys::zend_string>,
-    /// Keys built in this request, each with one reference. Rows of one shape share them, hash and all.
-    keys: [*mut sys::zend_string; KEYS],
-    has_keys: bool,
+    keys: Keys,
     /// The copies of an image's long strings, by their addresses in it.
     long_strings: FxHashMap<usize, *mut sys::zend_string>,
 }
 
 impl Heap {
     pub const fn new() -> Self {
-        Self {
-            strings: Vec::new(),
-            keys: [ptr::null_mut(); KEYS],
-            has_keys: false,
-            long_strings: FxHashMap::with_hasher(FxBuildHasher),
-        }
+        Self { strings: Vec::new(), keys: Keys::new(), long_strings: FxHashMap::with_hasher(FxBuildHasher) }
     }
 
     pub fn decode(&mut self, stream: &[u8]) -> Option<Zval> {
@@ -76,38 +67,25 @@ impl Heap {
 
     /// To be called before the request's heap goes.
     pub fn end_request(&mut self) {
-        if std::mem::take(&mut self.has_keys) {
-            for key in &mut self.keys {
-                // SAFETY: null, or the reference that the table holds.
-                unsafe { OwnedStr::release_raw(std::mem::replace(key, ptr::null_mut())) };
-            }
-        }
+        self.keys.end_request();
         self.strings.clear();
         self.strings.shrink_to(1024);
         self.long_strings = FxHashMap::default();
     }
+}
 
-    #[inline(always)]
-    fn key(&mut self, bytes: &[u8]) -> OwnedStr {
-        let (&[first, .., last], true) = (bytes, bytes.len() <= LONGEST_KEY) else { return OwnedStr::new(bytes) };
-        let sample = u32::from_le_bytes([first, last, bytes[bytes.len() / 2], bytes.len() as u8]);
-        let cell = &mut self.keys[(sample.wrapping_mul(0x9e37_79b1) >> 24) as usize];
-        // SAFETY: null, or a string that the table holds a reference to, until it is replaced here.
-        unsafe {
-            if ZStr::from_nullable(*cell).is_none_or(|known| !hearth_core::same_bytes(known.bytes(), bytes)) {
-                OwnedStr::release_raw(std::mem::replace(cell, OwnedStr::new(bytes).into_raw()));
-                self.has_keys = true;
-            }
-            ZStr::from_raw(*cell).share()
-        }
-    }
+/// An array that is being built, or null for an empty one. What each element needs of it can stay in registers.
+pub struct Filling {
+    array: *mut sys::zend_array,
+    data: *mut sys::Bucket,
+    mask: u32,
+    used: u32,
 }
 
 impl Build for Heap {
     /// Each use has been given its own reference.
     type String = *mut sys::zend_string;
-    /// Null for an empty one.
-    type Array = *mut sys::zend_array;
+    type Array = Filling;
     type Value = Zval;
 
     #[inline(always)]
@@ -117,7 +95,7 @@ impl Build for Heap {
 
     #[inline(always)]
     fn new_string(&mut self, bytes: &[u8], is_key: bool) -> Option<Self::String> {
-        Some(if is_key { self.key(bytes) } else { OwnedStr::new(bytes) }.into_raw())
+        Some(if is_key { self.keys.string_for(bytes) } else { OwnedStr::new(bytes) }.into_raw())
     }
 
     #[inline(always)]
@@ -140,7 +118,7 @@ impl Build for Heap {
     #[inline(always)]
     fn new_array(&mut self, is_list: bool, count: u32) -> Option<Self::Array> {
         if count == 0 {
-            return Some(ptr::null_mut());
+            return Some(Filling { array: ptr::null_mut(), data: ptr::null_mut(), mask: 0, used: 0 });
         }
         // SAFETY: a new array, given room for `count` elements.
         unsafe {
@@ -152,43 +130,41 @@ impl Build for Heap {
                 sys::zend_hash_real_init_mixed(array);
                 (*array).u.flags &= !sys::HASH_FLAG_STATIC_KEYS;
             }
-            Some(array)
+            Some(Filling { array, data: *array::data_field(array), mask: (*array).nTableMask, used: 0 })
         }
     }
 
     #[inline(always)]
-    fn push(&mut self, &mut array: &mut Self::Array, value: Zval) {
+    fn push(&mut self, list: &mut Self::Array, value: Zval) {
         // SAFETY: exactly the elements that there is room for are added.
-        unsafe {
-            array::fill_element(*array::data_field(array), (*array).nNumUsed, value);
-            (*array).nNumUsed += 1;
-        }
+        unsafe { array::fill_element(list.data, list.used, value) };
+        list.used += 1;
     }
 
     #[inline(always)]
-    fn insert(&mut self, &mut array: &mut Self::Array, key: Key<Self::String>, value: Zval) {
+    fn insert(&mut self, map: &mut Self::Array, key: Key<Self::String>, value: Zval) {
         // SAFETY: as in `push`. The bucket takes over the key's reference.
         unsafe {
             let (hash, key) = match key {
                 Key::String(key) => (ZStr::from_raw(key).hash(), key),
                 Key::Int(index) => {
-                    (*array).nNextFreeElement = index.saturating_add(1).max((*array).nNextFreeElement);
+                    (*map.array).nNextFreeElement = index.saturating_add(1).max((*map.array).nNextFreeElement);
                     (index as u64, ptr::null_mut())
                 }
             };
-            array::link_bucket(*array::data_field(array), (*array).nTableMask, (*array).nNumUsed, hash, key, value);
-            (*array).nNumUsed += 1;
+            array::link_bucket(map.data, map.mask, map.used, hash, key, value);
         }
+        map.used += 1;
     }
 
     #[inline(always)]
-    fn finish(&mut self, array: Self::Array) -> Zval {
+    fn finish(&mut self, Filling { array, used, .. }: Self::Array) -> Zval {
         if array.is_null() {
             return Zval::empty_array();
         }
         // SAFETY: the array's only reference moves into the value.
         unsafe {
-            (*array).nNumOfElements = (*array).nNumUsed;
+            ((*array).nNumUsed, (*array).nNumOfElements) = (used, used);
             Zval::from_pointer(array::COUNTED_ARRAY, array)
         }
     }

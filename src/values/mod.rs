@@ -14,6 +14,7 @@ mod copies;
 mod encode;
 mod heap;
 mod image;
+mod keys;
 pub mod lending;
 mod likeness;
 mod load;
