@@ -9,19 +9,21 @@ use crate::fault;
 use std::sync::atomic::{AtomicU32, Ordering::*};
 
 impl<'c> Index<'c> {
-    #[inline]
+    #[inline(always)]
     pub fn lock_line(&self, locker: &Locker, number: u32) -> Option<LineGuard<'c>> {
+        let line = self.line(number);
         locker.slot.line.store(number, Release);
-        locker.acquire(&self.line(number).lock)?;
-        Some(LineGuard::held(self, number))
+        locker.acquire(&line.lock)?;
+        Some(LineGuard { segment: self.segment, line, number })
     }
 
     /// Locks the line that `hash` belongs to.
-    #[inline]
+    #[inline(always)]
     pub fn lock_hash(&self, locker: &Locker, hash: u32) -> Option<LineGuard<'c>> {
         loop {
-            let guard = self.lock_line(locker, line_of(hash, self.lines()))?;
-            if guard.number == line_of(hash, self.lines()) {
+            let lines = self.lines();
+            let guard = self.lock_line(locker, line_of(hash, lines))?;
+            if self.lines() == lines || guard.number == line_of(hash, self.lines()) {
                 return Some(guard);
             }
         }
@@ -34,6 +36,9 @@ pub struct Link<'c> {
     pub block: Block,
     word: &'c AtomicU32,
 }
+
+/// The word that would link the entry of a missing key.
+pub struct Vacancy<'c>(&'c AtomicU32);
 
 /// Proof that a line is locked, so that its entries can be read and relinked.
 pub struct LineGuard<'c> {
@@ -71,26 +76,35 @@ impl<'c> LineGuard<'c> {
 
     #[inline]
     pub fn find(&self, hash: u32, key: &[u8]) -> Option<Link<'c>> {
-        let hash_of = |link: Link| self.segment.entry(link.block).hash.load(Relaxed);
-        // Each entry that is passed is a cache miss, so it stops where the key would have been.
-        self.chain(chain_of(hash))
-            .take_while(|&link| hash_of(link) == hash || hash_of(link).reverse_bits() < hash.reverse_bits())
-            .find(|&link| hash_of(link) == hash && crate::same_bytes(self.key(link), key))
+        self.search(hash, key).ok()
+    }
+
+    /// The entry of a key, or else its place. A chain is in the order of its reversed hashes, so that a split cuts it
+    /// in two, and a search for a missing key stops early: each entry that is passed is a cache miss.
+    #[inline(always)]
+    pub fn search(&self, hash: u32, key: &[u8]) -> Result<Link<'c>, Vacancy<'c>> {
+        let mut word = &self.line.heads[chain_of(hash)];
+        while let Some(block) = Block::load(word) {
+            let (link, entry) = (Link { block, word }, self.segment.entry(block));
+            let difference = entry.hash.load(Relaxed) ^ hash;
+            // The lowest bit that differs is the highest of the reversed hashes.
+            if difference & difference.wrapping_neg() & !hash != 0 {
+                break;
+            } else if difference == 0 && crate::same_bytes(self.key(link), key) {
+                return Ok(link);
+            }
+            word = &entry.next;
+        }
+        Err(Vacancy(word))
     }
 
     pub fn find_block(&self, hash: u32, block: Block) -> Option<Link<'c>> {
         self.chain(chain_of(hash)).find(|link| link.block == block)
     }
 
-    /// Links the entry in `draft` under a key that the line does not have, and whose summary is `prefixes`.
-    pub fn insert(&self, draft: &AtomicU32, block: Block, prefixes: Summary) {
-        let hash = self.segment.entry(block).hash.load(Relaxed);
-        let mut word = &self.line.heads[chain_of(hash)];
-        while let Some(next) = Block::load(word).map(|next| self.segment.entry(next))
-            && next.hash.load(Relaxed).reverse_bits() < hash.reverse_bits()
-        {
-            word = &next.next;
-        }
+    /// Links the entry in `draft` under a new key, whose summary is `prefixes`.
+    #[inline]
+    pub fn insert(&self, Vacancy(word): Vacancy, draft: &AtomicU32, block: Block, prefixes: Summary) {
         prefixes.add_to(&self.line.prefixes);
         self.line.entries.store(self.line.entries.load(Relaxed).saturating_add(1), Relaxed);
         self.publish(word, draft, block, word.load(Relaxed));

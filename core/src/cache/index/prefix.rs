@@ -23,18 +23,22 @@ pub struct Summary([u64; 2]);
 impl Summary {
     pub fn of(key: &[u8]) -> Self {
         let (mut summary, mut state, mut prefixes) = (Self::default(), 0u64, 0);
-        for (position, &byte) in key.iter().take(BYTES_READ).enumerate() {
+        let mut take = |byte: u8, is_fixed_length: bool| {
             state = state.rotate_left(7) ^ u64::from(byte);
-            if ENDS_PREFIX[usize::from(byte)] || position == 2 || position == 5 {
+            if is_fixed_length || ENDS_PREFIX[usize::from(byte)] {
                 state = (state ^ 0x5555).wrapping_mul(0x9e37_79b9_7f4a_7c15);
                 summary.0[0] |= 1 << (state >> 58);
                 summary.0[1] |= 1 << (state >> 52 & 63);
                 prefixes += 1;
-                if prefixes == MOST_PREFIXES {
-                    break;
-                }
+                return prefixes < MOST_PREFIXES;
             }
+            true
+        };
+        // Two loops, so that the first is unrolled and the second has no position to look at.
+        for (position, &byte) in key.iter().take(6).enumerate() {
+            take(byte, position == 2 || position == 5);
         }
+        key.get(6..key.len().min(BYTES_READ)).unwrap_or_default().iter().all(|&byte| take(byte, false));
         summary
     }
 

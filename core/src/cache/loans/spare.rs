@@ -6,6 +6,7 @@
 
 use super::reclaim::Reclaimer;
 use crate::cache::memory::{Block, Class, Entry, RETIRED, SCATTERED};
+use std::sync::atomic::Ordering::Relaxed;
 
 /// A larger block is freed at once. Its memory matters more, and its transactions less.
 const MOST_BYTES: usize = 1024;
@@ -19,6 +20,11 @@ pub fn can_be_spare(entry: &Entry) -> bool {
 }
 
 impl Reclaimer<'_, '_> {
+    #[inline(always)]
+    fn holds_any(&self) -> bool {
+        self.slot.held.iter().fold(0, |any, cell| any | cell.load(Relaxed)) != 0
+    }
+
     /// The only entry in the `held` cells, if it is one to keep.
     #[inline]
     fn spare(&self) -> Option<(usize, Block)> {
@@ -31,15 +37,15 @@ impl Reclaimer<'_, '_> {
     /// As [`Self::dispose_garbage`], but it keeps a spare.
     #[inline]
     pub fn dispose_sparing(&mut self) {
-        if self.spare().is_none() {
+        if self.holds_any() && self.spare().is_none() {
             self.dispose_garbage();
         }
     }
 
     /// The spare and its cell, if it has this size and nobody is reading it. Otherwise it is freed.
-    #[inline]
+    #[inline(always)]
     pub fn take_spare(&mut self, units: u32, class: Class) -> Option<(usize, Block)> {
-        let (cell, block) = self.spare()?;
+        let (cell, block) = self.holds_any().then(|| self.spare())??;
         // The allocator leaves a remainder of one unit with a block, too.
         let fits = class == Class::Entry && (units..=units + 1).contains(&self.segment.entry(block).block.units());
         self.pins.unpin(block);

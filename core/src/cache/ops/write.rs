@@ -20,6 +20,16 @@ pub enum Mode {
     Add,
 }
 
+/// The arguments of one store.
+struct Order<'o> {
+    hash: u32,
+    key: &'o [u8],
+    value: Value<'o>,
+    ttl: i64,
+    mode: Mode,
+    now: u32,
+}
+
 impl<'c> Worker<'c> {
     /// Locks a key's line on behalf of a writer, which waits as long as it takes.
     #[inline]
@@ -42,17 +52,19 @@ impl<'c> Worker<'c> {
 
     /// A failed store leaves the key's old value in place.
     pub fn store(&mut self, key: &[u8], value: Value, ttl: i64, mode: Mode, now: u32) -> Result<(), StoreError> {
+        let order = Order { hash: self.hash(key), key, value, ttl, mode, now };
+        // A new key writes both halves of its line, which can arrive while its entry is being built.
+        self.table.index.prefetch_line(order.hash);
         self.prepare_to_wait();
         self.room().upkeep(now);
-        let hash = self.hash(key);
-        // Where keys are mostly new, the entry is built while its line is on its way from memory.
-        let is_stored = self.new_keys > 1 && self.store_in_free_memory(hash, key, value, ttl, mode, now)?;
+        // Where keys are mostly new, it builds the entry before it looks at the line.
+        let is_stored = self.new_keys > 1 && self.store_in_free_memory(&order)?;
         if !is_stored {
             if mode == Mode::Add && self.update(key, now, |_, _| ()).is_some() {
                 return Err(StoreError::Exists);
             }
-            if mode == Mode::Add || value.form.has_body() || !self.overwrite_scalar(hash, key, value, ttl, now) {
-                self.store_anew(hash, key, value, ttl, mode, now)?;
+            if mode == Mode::Add || value.form.has_body() || !self.overwrite_scalar(&order) {
+                self.store_anew(&order)?;
             }
         }
         self.table.slot.count(Count::Inserts);
@@ -61,38 +73,19 @@ impl<'c> Worker<'c> {
 
     /// `false`, with nothing done, if it would have to evict.
     #[inline(never)]
-    fn store_in_free_memory(
-        &mut self,
-        hash: u32,
-        key: &[u8],
-        value: Value,
-        ttl: i64,
-        mode: Mode,
-        now: u32,
-    ) -> Result<bool, StoreError> {
-        self.table.index.prefetch_line(hash);
-        let Some(draft) = self.room().draft_if_free(hash, key, value) else { return Ok(false) };
-        self.link(draft, key, ttl, mode, now).map(|()| true)
+    fn store_in_free_memory(&mut self, order: &Order) -> Result<bool, StoreError> {
+        let Some(draft) = self.room().draft_if_free(order.hash, order.key, order.value) else { return Ok(false) };
+        self.link(draft, order).map(|()| true)
     }
 
     #[inline(never)]
-    fn store_anew(
-        &mut self,
-        hash: u32,
-        key: &[u8],
-        value: Value,
-        ttl: i64,
-        mode: Mode,
-        now: u32,
-    ) -> Result<(), StoreError> {
-        // A new key writes both halves of its line, which can arrive while its entry is being built.
-        self.table.index.prefetch_line(hash);
-        let draft = self.room().draft(hash, key, value, now).inspect_err(|_| self.table.slot.count(Count::Refused))?;
-        self.link(draft, key, ttl, mode, now)
+    fn store_anew(&mut self, order: &Order) -> Result<(), StoreError> {
+        let draft = self.room().draft(order.hash, order.key, order.value, order.now);
+        self.link(draft.inspect_err(|_| self.table.slot.count(Count::Refused))?, order)
     }
 
     /// Stores in place where one word is all that a reader could tell has changed.
-    fn overwrite_scalar(&mut self, hash: u32, key: &[u8], value: Value, ttl: i64, now: u32) -> bool {
+    fn overwrite_scalar(&mut self, &Order { hash, key, value, ttl, now, .. }: &Order) -> bool {
         let guard = self.lock_key(hash);
         let Some(Link { block, .. }) = guard.find(hash, key) else { return false };
         let entry = self.table.segment.entry(block);
@@ -107,28 +100,27 @@ impl<'c> Worker<'c> {
         fits
     }
 
-    fn link(&mut self, draft: Draft, key: &[u8], ttl: i64, mode: Mode, now: u32) -> Result<(), StoreError> {
+    fn link(&mut self, draft: Draft, &Order { hash, key, ttl, mode, now, .. }: &Order) -> Result<(), StoreError> {
+        self.table.index.prefetch_chain(hash);
         let garbage = self.table.reclaimer().garbage_cell().expect("a writer is patient");
         let (entry, cell) = (self.table.segment.entry(draft.block), &self.table.slot.held[draft.cell]);
-        let hash = entry.hash.load(Relaxed);
-        self.table.index.prefetch_chain(hash);
         begin_life(entry, ttl, now);
         let (prefixes, new_keys) = ((self.new_keys > 0).then(|| Summary::of(key)), std::mem::take(&mut self.new_keys));
         let guard = self.lock_key(hash);
         let (mut result, mut crowded) = (Ok(()), false);
-        match guard.find(hash, key) {
-            Some(old) if mode == Mode::Add && !self.table.segment.entry(old.block).is_expired(now) => {
+        match guard.search(hash, key) {
+            Ok(old) if mode == Mode::Add && !self.table.segment.entry(old.block).is_expired(now) => {
                 self.table.segment.entry(old.block).usage().note_use(self.table.tick());
                 result = Err(StoreError::Exists);
             }
-            Some(old) => {
+            Ok(old) => {
                 let replaced = self.table.segment.entry(old.block);
                 self.room().succeed(replaced, entry, draft.bytes);
                 guard.replace(old, cell, draft.block, garbage);
             }
-            None => {
+            Err(vacancy) => {
                 self.room().admit(guard.line, entry, draft.bytes);
-                guard.insert(cell, draft.block, prefixes.unwrap_or_else(|| Summary::of(key)));
+                guard.insert(vacancy, cell, draft.block, prefixes.unwrap_or_else(|| Summary::of(key)));
                 self.new_keys = new_keys.saturating_add(1);
                 crowded = self.table.index.is_crowded(guard.line.entries.load(Relaxed));
             }

@@ -32,7 +32,8 @@ impl Ghosts<'_> {
     /// Starts the usage of a new key's entry, from its ghost if it has one.
     #[inline]
     pub fn admit(self, hash: u32, usage: Usage, tick: Tick, regret: &mut Regret) {
-        let Some(ghost) = self.0.iter().find(|ghost| ghost.load(Relaxed) & TAG == tag_of(hash)) else {
+        let tag = tag_of(hash);
+        let Some(ghost) = self.0.iter().find(|ghost| ghost.load(Relaxed) ^ tag <= !TAG) else {
             regret.note(false);
             return usage.set(UNREAD, tick);
         };

@@ -36,9 +36,11 @@ impl<'c> Table<'c> {
 
     #[inline]
     pub fn fill(&self, draft: Draft, value: Value) {
-        let (head, rest) = self.draft_body(draft, value.body_len()).split_at_mut(value.parts[0].len());
-        head.copy_from_slice(value.parts[0]);
-        rest.copy_from_slice(value.parts[1]);
+        if value.body_len() > 0 {
+            let (head, rest) = self.draft_body(draft, value.body_len()).split_at_mut(value.parts[0].len());
+            head.copy_from_slice(value.parts[0]);
+            rest.copy_from_slice(value.parts[1]);
+        }
     }
 
     /// Ends a draft's construction. If it was not linked it is freed, like anything that it replaced.
@@ -75,9 +77,9 @@ impl<'c> Table<'c> {
         entry.hash.store(shape.hash, Relaxed);
         entry.key_len.store(shape.key.len() as u32, Relaxed);
         entry.word.store(shape.word, Relaxed);
+        let place = self.segment.region.range(block.offset() + size_of::<Entry>(), shape.key.len());
         // SAFETY: nobody else can reach a draft.
-        unsafe { self.segment.region.bytes_mut(block.offset() + size_of::<Entry>(), shape.key.len()) }
-            .copy_from_slice(shape.key);
+        unsafe { crate::copy_bytes(shape.key, place) };
         Some(Draft { cell, block, bytes })
     }
 
