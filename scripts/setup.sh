@@ -15,7 +15,7 @@ for job in "$@"; do
         packages+=(php-{fpm,cgi,apcu,igbinary,mbstring,xml,intl,sqlite3,mysql,xdebug,twig,symfony-cache,codesniffer})
         packages+=(php-cache-integration-tests phpunit composer mediawiki wordpress wordpress-theme-twentytwentythree)
         packages+=(nginx-light mariadb-server python3-venv shellcheck libfaketime chromium redis-server php-redis)
-        packages+=(libapache2-mod-php strace)
+        packages+=(libapache2-mod-php strace openssl systemd dpkg-dev binutils help2man)
         for tool in clippy fmt; do
             cargo "$tool" --version >/dev/null 2>&1 || rustup component add "${tool/fmt/rustfmt}"
         done
