@@ -225,7 +225,7 @@ def test_it_fits_the_screen_and_its_charts_are_live(tmp_path, page, scheme, widt
         log_in(page, url)
         for tab in ["Entries", "Scripts", "Settings", "Overview"]:
             page.get_by_role("link", name=tab, exact=True).click()
-            until = time.monotonic() + (0 if tab != "Overview" else 45 if folder and width > 360 else 2.5)
+            until = time.monotonic() + (2.5 if tab == "Overview" else 0)
             while time.monotonic() < until:
                 server.run("for ($i = mt_rand(1, 900); $i--;) { apcu_fetch('app:users:' . mt_rand(0, 3100)); }")
                 page.wait_for_timeout(200)
@@ -233,3 +233,5 @@ def test_it_fits_the_screen_and_its_charts_are_live(tmp_path, page, scheme, widt
             if folder:
                 page.screenshot(path=Path(folder) / f"{tab}-{scheme}-{width}.png", full_page=tab == "Overview")
         expect(page.locator("output").first).to_have_text(re.compile(r"^[1-9]"))
+        server.run("return apcu_store('one more', 1);")
+        expect(page.locator(".headline div", has_text="Entries")).to_have_text("Entries5,003")
