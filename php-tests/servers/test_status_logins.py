@@ -3,6 +3,7 @@
 import os
 import re
 import shutil
+import tempfile
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -128,7 +129,15 @@ def test_a_folder_that_others_could_change_is_not_trusted(serve, open_folder, tm
 
 
 @pytest.mark.parametrize(
-    "settings", [[], [NO_FILES], ["disable_functions=flock"], ["disable_functions=tmpfile,getenv"]], ids=str
+    "settings",
+    [
+        [],
+        [NO_FILES],
+        ["sys_temp_dir=/var/tmp", f"open_basedir={tempfile.gettempdir()}"],
+        ["disable_functions=flock"],
+        ["disable_functions=tmpfile,getenv,file_get_contents"],
+    ],
+    ids=str,
 )
 def test_logging_out_ends_that_login_for_good_and_no_other(serve, settings):
     with serve(settings) as page:

@@ -27,7 +27,7 @@ final class ConfigFile
         if (!is_file($path)) {
             return self::defined();
         }
-        $text = @file_get_contents($path);
+        $text = function_exists('file_get_contents') ? @file_get_contents($path) : '';
         $plain = [];
         return match (true) {
             $text === false => new self(fault: 'cannot be read by the user that PHP runs as'),
