@@ -23,14 +23,19 @@ $(TOOLS)/pytest: scripts/requirements.txt
 	$(TOOLS)/pip install --quiet --disable-pip-version-check --requirement $<
 	@touch $@
 
-lint: $(TOOLS)/pytest ## Run the linters and type checkers
+$(TOOLS)/mago: scripts/mago.sh
+	@scripts/setup.sh build
+	$< target/tools
+
+lint: $(TOOLS)/pytest $(TOOLS)/mago ## Run the linters and type checkers
 	@scripts/setup.sh build test
 	cargo fmt --all --check
 	cargo clippy --workspace --all-targets --locked -- --deny warnings
 	rustfmt --check --edition 2024 fuzz/targets/*.rs
 	phpcs
+	MAGO_LOG=error $(TOOLS)/mago analyze
 	$(PYTHON) scripts/bundle.py --check
-	shellcheck .ci/run scripts/*.sh packaging/*.sh packaging/debian/p*
+	shellcheck .ci/run scripts/*.sh packaging/*.sh packaging/debian/p* tools/command/each/completion.bash
 	$(TOOLS)/ruff check
 	$(TOOLS)/ruff format --check
 	$(TOOLS)/mypy
