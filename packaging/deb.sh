@@ -60,7 +60,7 @@ docs=$tree/usr/share/doc/php$php-hearth
 install -D --mode=644 --target-directory="$docs" "$here/../docs/install.md"
 python3 "$here/notices.py" >"$docs/copyright"
 mkdir -p "$tree/usr/share/man/man1"
-help2man --no-info --name="read and change PHP's shared cache" --version-string="$(version_of hearth)" \
+help2man --no-info --name="check, read and change PHP's shared caches" --version-string="$(version_of hearth)" \
     "$tree/usr/bin/hearth" | gzip --best --no-name >"$tree/usr/share/man/man1/hearth.1.gz"
 fill changelog | gzip --best --no-name >"$docs/changelog.Debian.gz"
 

@@ -29,6 +29,7 @@ prefix=${PREFIX:-$prefix}
 extension=$("$php_config" --extension-dir)/hearth.so
 program=$prefix/bin/hearth
 data=$prefix/share/hearth
+completion=$prefix/share/bash-completion/completions/hearth
 # Only Debian's layout has a place for an ini file that is not enabled.
 available=
 [[ $scanned != "/etc/php/$version/"*/conf.d ]] || available=/etc/php/$version/mods-available/hearth.ini
@@ -49,7 +50,7 @@ put() {
 }
 
 install_files() {
-    local library=$1 report
+    local library=$1 report script
     refuse_packaged
     [[ -f $library ]] || fail "there is no $library. Run \`make\` first, without sudo"
     report=$("$php" -n -d "extension=$(realpath "$library")" -r 'exit((int) !extension_loaded("hearth"));' 2>&1) ||
@@ -58,6 +59,8 @@ install_files() {
     put 644 "$library" "$extension"
     # The command must run on the PHP that has the extension, whichever comes first in PATH.
     put 755 <(echo "#!$php" && tail --lines=+2 "$checkout/bin/hearth") "$program"
+    script=$("$php" -n "$checkout/bin/hearth" completion)
+    put 644 <(echo "$script") "$completion"
     put 644 "$checkout/web/apc.php" "$data/apc.php"
     put 644 "$checkout/integrations/prometheus/alerts.yml" "$data/alerts.yml"
     if [[ -n $available ]] && is_ini_edited; then
@@ -88,7 +91,7 @@ uninstall_files() {
     else
         echo "Remove extension=hearth from ${scanned:-php.ini}, if you added it"
     fi
-    rm --force --verbose "$root$extension" "$root$program" "$root$data"/{alerts.yml,apc.php,hearth.ini}
+    rm --force --verbose "$root$extension" "$root$program" "$root$completion" "$root$data"/{alerts.yml,apc.php,hearth.ini}
     [[ ! -d $root$data ]] || rmdir --ignore-fail-on-non-empty "$root$data"
 }
 

@@ -27,25 +27,31 @@ interface Check
 
 namespace Hearth\Checks;
 
+use Closure;
+use ReflectionExtension;
+
 /**
  * What the checks know of one PHP. It is plain data, so `hearth doctor` can have another process gather it.
  *
  * Gathering must work without Hearth, and with whatever disable_functions and opcache.restrict_api leave.
+ *
+ * @phpstan-type Figures array<string, int|bool|string|null>
+ * @phpstan-type Status array{version?: string, user_cache?: Figures, script_cache?: Figures, preload?: Figures, ...}
  */
 final class Facts
 {
     /**
      * @param list<string> $extensions those of hearth, apcu and Zend OPcache that PHP has loaded
      * @param array<string, string> $settings what is in force for hearth.*, apc.* and opcache.*
-     * @param array<string, mixed> $status hearth_status(), or nothing. With OPcache's figures if it has the scripts
-     * @param list<string> $warnings hearth_warnings(), which may hold paths
+     * @param Status $status hearth_status(), or nothing. With OPcache's figures if it has the scripts
+     * @param list<string>|null $warnings hearth_warnings() if there is that function. They may hold paths
      */
     public function __construct(
         public readonly bool $isCommand,
         public readonly array $extensions,
         public readonly array $settings,
         public readonly array $status,
-        public readonly array $warnings,
+        public readonly ?array $warnings,
     ) {
     }
 
@@ -53,18 +59,24 @@ final class Facts
     public static function gather(bool $isCommand = false): self
     {
         $settings = [];
-        foreach ((function_exists('ini_get_all') ? ini_get_all(null, false) : []) ?: [] as $name => $value) {
-            if (preg_match('/^(hearth|apc|opcache)\./', (string) $name)) {
-                $settings[(string) $name] = is_string($value) ? $value : '';
-            }
+        $extensions = array_values(array_filter(['hearth', 'apcu', 'Zend OPcache'], extension_loaded(...)));
+        foreach ($extensions as $extension) {
+            $settings += array_map(strval(...), (new ReflectionExtension($extension))->getINIEntries());
         }
         return new self(
             $isCommand,
-            array_values(array_filter(['hearth', 'apcu', 'Zend OPcache'], extension_loaded(...))),
+            $extensions,
             $settings,
             function_exists('hearth_status') ? self::status() : [],
-            function_exists('hearth_warnings') ? hearth_warnings() : [],
+            function_exists('hearth_warnings') ? hearth_warnings() : null,
         );
+    }
+
+    /** @param Closure(string): string $change */
+    public function withWarnings(Closure $change): self
+    {
+        $warnings = $this->warnings === null ? null : array_map($change, $this->warnings);
+        return new self($this->isCommand, $this->extensions, $this->settings, $this->status, $warnings);
     }
 
     public function has(string $extension): bool
@@ -102,7 +114,7 @@ final class Facts
         return $isStock && ($isSwitchedOn || $this->scripts('enabled') !== 0);
     }
 
-    /** @return array<string, mixed> */
+    /** @return Status */
     private static function status(): array
     {
         $status = hearth_status();
@@ -163,6 +175,7 @@ final class Finding
         $findings = [];
         foreach (get_declared_classes() as $class) {
             if (is_subclass_of($class, Check::class)) {
+                // @mago-expect analysis:unsafe-instantiation
                 array_push($findings, ...(new $class())->run($facts));
             }
         }
@@ -200,9 +213,13 @@ final class Extensions implements Check
                     ['extension=hearth'],
                     'extension=hearth',
                 );
-        } elseif ($facts->status === []) {
-            $fix = 'Take it out of disable_functions';
-            yield new Finding('status-disabled', 'The checks need hearth_status().', $fix, ['disable_functions']);
+        } elseif ($facts->status === [] || $facts->warnings === null) {
+            yield new Finding(
+                'status-disabled',
+                'The checks cannot do without hearth_status() and hearth_warnings().',
+                'Take them out of disable_functions, or restart PHP if Hearth has just been upgraded',
+                ['disable_functions'],
+            );
         } elseif ($facts->opcacheIsOn() && !self::isOpcacheChosen($facts)) {
             yield new Finding(
                 'opcache-has-scripts',
@@ -223,6 +240,28 @@ final class Extensions implements Check
 
 namespace Hearth\Checks;
 
+/** The preload script ran to its end, the last time that it was run. */
+final class Preloading implements Check
+{
+    public function run(Facts $facts): iterable
+    {
+        $preload = $facts->status['preload'] ?? [];
+        if (($preload['state'] ?? '') === 'failed') {
+            yield new Finding(
+                'preload',
+                isset($preload['release'])
+                    ? 'Preloading has failed, so the code of the release before is still being served.'
+                    : 'Preloading has failed.',
+                'Correct the script, and then run `hearth invalidate --all` or restart PHP',
+                ['opcache.preload'],
+                detail: (string) ($preload['error'] ?? ''),
+            );
+        }
+    }
+}
+
+namespace Hearth\Checks;
+
 /** The script cache has room for its code, names and strings. */
 final class ScriptCacheRoom implements Check
 {
@@ -232,7 +271,7 @@ final class ScriptCacheRoom implements Check
             $files = min(2 * $facts->scripts('max_keys'), 1_000_000);
             $problem = 'The script cache is running out of keys.';
             yield Finding::curedBy('opcache.max_accelerated_files', $files, 'few-script-keys', $problem);
-        } elseif ($facts->scripts('full') !== 0) {
+        } elseif ($facts->scripts('full') !== 0 || self::passesOverScripts($facts)) {
             $size = doubled($facts->scripts('total_bytes'));
             $problem = 'The scripts in use do not fit, so some run uncached.';
             yield Finding::curedBy('opcache.memory_consumption', $size, 'script-cache-small', $problem);
@@ -242,6 +281,13 @@ final class ScriptCacheRoom implements Check
             $problem = 'Scripts have run out of room to share strings.';
             yield Finding::curedBy('opcache.interned_strings_buffer', doubled($strings), 'few-strings', $problem);
         }
+    }
+
+    /** Large scripts that do not fit leave room for small ones, so the cache never counts as full. */
+    private static function passesOverScripts(Facts $facts): bool
+    {
+        return $facts->scripts('free_bytes') < $facts->scripts('total_bytes') / 4
+            && $facts->scripts('misses') > 2 * $facts->scripts('scripts') + $facts->scripts('hits') / 10;
     }
 }
 
@@ -325,22 +371,27 @@ final class Warnings implements Check
 
     public function run(Facts $facts): iterable
     {
-        return array_map(self::explain(...), $facts->warnings);
+        return array_map(self::explain(...), $facts->warnings ?? []);
     }
 
-    public static function explain(string $warning): Finding
+    /** @return list<string> the settings and extensions that a message names, outside the user's text in quotes */
+    public static function culpritsIn(string $message): array
     {
-        // What stands in quotes is the user's.
-        $words = (string) preg_replace('/"(?:[^"\\\\]|\\\\.)*"/', '', $warning);
-        preg_match_all('/\b(?:hearth|apc|opcache)\.\w+(?:\.\w+)*|\bextension=\w+/i', $words, $names);
-        $culprits = array_values(array_unique($names[0]));
+        $name = '/"(?:[^"\\\\]|\\\\.)*"(*SKIP)(*FAIL)|\b(?:hearth|apc|opcache)\.\w+(?:\.\w+)*|\bextension=\w+/i';
+        preg_match_all($name, $message, $names);
+        return array_values(array_unique($names[0]));
+    }
+
+    private static function explain(string $warning): Finding
+    {
+        $culprits = self::culpritsIn($warning);
         foreach (self::KINDS as $pattern => [$id, $problem, $fix]) {
             if (preg_match($pattern, $warning)) {
                 return new Finding($id, $problem, $fix, $culprits, detail: $warning);
             }
         }
         $subject = $culprits[0] ?? 'its set-up';
-        [$id, $problem] = preg_match('/has no effect|^there is no setting/', $words)
+        [$id, $problem] = preg_match('/^[^"]*has no effect|^there is no setting/', $warning)
             ? ['no-effect', "$subject has no effect."]
             : ['warning', "Hearth has warned about $subject."];
         return new Finding($id, $problem, 'Correct the line, or remove it', $culprits, detail: $warning);

@@ -142,6 +142,8 @@ def test_the_package_replaces_apcu_serves_mediawiki_and_leaves_php_working(root)
     assert "hearth.script_cache=on" in root.run(f"{APT} install /tmp/hearth.deb")
     assert (root.loaded(), root.has("dependant"), root.has(f"php{VERSION}-apcu")) == ("apcu hearth", True, False)
     assert root.run(f"dpkg --verify {PACKAGE}; cp /usr/share/hearth/apc.php /var/www/html/") == ""
+    assert "_hearth" in root.run("bash -c '. /usr/share/bash-completion/completions/hearth; complete -p hearth'")
+    assert "opcache.ini:3  zend_extension=opcache" in root.run("! hearth doctor")
     with root.apache() as port:
         assert fetch(port, "/caches.php") == "[true,true,true]"
         assert status(port)["user_cache"]["hits"] > 0

@@ -12,7 +12,13 @@ from harness.php import PHP, ROOT, VERSION, php_config, write
 
 EXTENSION = php_config("--extension-dir").lstrip("/") + "/hearth.so"
 INI = f"etc/php/{VERSION}/mods-available/hearth.ini"
-OWN = ["bin/hearth", "share/hearth/alerts.yml", "share/hearth/apc.php", "share/hearth/hearth.ini"]
+OWN = [
+    "bin/hearth",
+    "share/bash-completion/completions/hearth",
+    "share/hearth/alerts.yml",
+    "share/hearth/apc.php",
+    "share/hearth/hearth.ini",
+]
 INSTALLED = {EXTENSION, INI, *(f"usr/local/{name}" for name in OWN)}
 
 

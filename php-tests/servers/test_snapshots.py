@@ -89,6 +89,14 @@ def test_the_version_1_snapshot_opens():
     assert run(f"hearth_load('{SAMPLES}/snapshot-1'); {IS_WHOLE}") == "whole"
 
 
+@pytest.mark.parametrize("name", ["", "named", "sample"])
+def test_the_version_2_snapshot_opens(name):
+    """It has the contents in each of three namespaces, and knows the last only by a digest."""
+    if name == "sample" and platform.machine() != "x86_64":
+        pytest.skip("the digest was made on x86-64")
+    assert run(f"echo hearth_load('{SAMPLES}/snapshot-2'); {IS_WHOLE}", f"hearth.namespace={name}") == "11whole"
+
+
 @pytest.mark.skipif(platform.machine() != "x86_64", reason="the sample was made on x86-64")
 @pytest.mark.parametrize("settings", [[], ["apc.shm_size=2M"], ["hearth.namespace=sample"]])
 def test_the_version_1_segment_opens(tmp_path, settings):

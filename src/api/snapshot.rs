@@ -4,12 +4,11 @@ use crate::settings::SEGMENT;
 use crate::user_cache::{self, Extent, Listener};
 use crate::zend::bailout::{self, Bailout};
 use crate::zend::script::environment;
-use crate::zend::{Call, Local, Outcome, OwnedStr, View, ZStr, Zval, call, error, request};
+use crate::zend::{Call, Local, Outcome, OwnedStr, View, ZStr, Zval, call, directory, error, request};
 use hearth_core::compact::Scalar;
 use std::cell::Cell;
 use std::error::Error;
-use std::os::unix::ffi::OsStrExt;
-use std::{ffi::OsStr, path::Path};
+use std::path::Path;
 
 /// Borrowed throughout, since a thread maps one snapshot at a time and `$progress` could start on another.
 static AT_WORK: Local<()> = Local::new(());
@@ -52,7 +51,7 @@ fn with_file<T>(call: &Call, verb: &str, work: Work<T>) -> Outcome<Option<T>> {
         let tell = || progress.is_none_or(|progress| progress.call(&percent.into()).map(Zval::release).is_ok());
         bailout::catch(tell).map_err(|bailout| fatal.set(Some(bailout))) == Ok(true)
     };
-    let run = |_: &mut ()| work(&std::path::absolute(OsStr::from_bytes(name.bytes()))?, extent, &listener);
+    let run = |_: &mut ()| work(&std::path::absolute(directory::absolute(name.bytes()))?, extent, &listener);
     let result = match () {
         _ if !user_cache::is_enabled() => Err("the user cache is disabled".into()),
         _ if !is_allowed(name) => Err("open_basedir restriction in effect".into()),

@@ -4,25 +4,31 @@ declare(strict_types=1);
 
 namespace Hearth\Checks;
 
+use Closure;
+use ReflectionExtension;
+
 /**
  * What the checks know of one PHP. It is plain data, so `hearth doctor` can have another process gather it.
  *
  * Gathering must work without Hearth, and with whatever disable_functions and opcache.restrict_api leave.
+ *
+ * @phpstan-type Figures array<string, int|bool|string|null>
+ * @phpstan-type Status array{version?: string, user_cache?: Figures, script_cache?: Figures, preload?: Figures, ...}
  */
 final class Facts
 {
     /**
      * @param list<string> $extensions those of hearth, apcu and Zend OPcache that PHP has loaded
      * @param array<string, string> $settings what is in force for hearth.*, apc.* and opcache.*
-     * @param array<string, mixed> $status hearth_status(), or nothing. With OPcache's figures if it has the scripts
-     * @param list<string> $warnings hearth_warnings(), which may hold paths
+     * @param Status $status hearth_status(), or nothing. With OPcache's figures if it has the scripts
+     * @param list<string>|null $warnings hearth_warnings() if there is that function. They may hold paths
      */
     public function __construct(
         public readonly bool $isCommand,
         public readonly array $extensions,
         public readonly array $settings,
         public readonly array $status,
-        public readonly array $warnings,
+        public readonly ?array $warnings,
     ) {
     }
 
@@ -30,18 +36,24 @@ final class Facts
     public static function gather(bool $isCommand = false): self
     {
         $settings = [];
-        foreach ((function_exists('ini_get_all') ? ini_get_all(null, false) : []) ?: [] as $name => $value) {
-            if (preg_match('/^(hearth|apc|opcache)\./', (string) $name)) {
-                $settings[(string) $name] = is_string($value) ? $value : '';
-            }
+        $extensions = array_values(array_filter(['hearth', 'apcu', 'Zend OPcache'], extension_loaded(...)));
+        foreach ($extensions as $extension) {
+            $settings += array_map(strval(...), (new ReflectionExtension($extension))->getINIEntries());
         }
         return new self(
             $isCommand,
-            array_values(array_filter(['hearth', 'apcu', 'Zend OPcache'], extension_loaded(...))),
+            $extensions,
             $settings,
             function_exists('hearth_status') ? self::status() : [],
-            function_exists('hearth_warnings') ? hearth_warnings() : [],
+            function_exists('hearth_warnings') ? hearth_warnings() : null,
         );
+    }
+
+    /** @param Closure(string): string $change */
+    public function withWarnings(Closure $change): self
+    {
+        $warnings = $this->warnings === null ? null : array_map($change, $this->warnings);
+        return new self($this->isCommand, $this->extensions, $this->settings, $this->status, $warnings);
     }
 
     public function has(string $extension): bool
@@ -79,7 +91,7 @@ final class Facts
         return $isStock && ($isSwitchedOn || $this->scripts('enabled') !== 0);
     }
 
-    /** @return array<string, mixed> */
+    /** @return Status */
     private static function status(): array
     {
         $status = hearth_status();

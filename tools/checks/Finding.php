@@ -37,6 +37,7 @@ final class Finding
         $findings = [];
         foreach (get_declared_classes() as $class) {
             if (is_subclass_of($class, Check::class)) {
+                // @mago-expect analysis:unsafe-instantiation
                 array_push($findings, ...(new $class())->run($facts));
             }
         }

@@ -24,9 +24,13 @@ final class Extensions implements Check
                     ['extension=hearth'],
                     'extension=hearth',
                 );
-        } elseif ($facts->status === []) {
-            $fix = 'Take it out of disable_functions';
-            yield new Finding('status-disabled', 'The checks need hearth_status().', $fix, ['disable_functions']);
+        } elseif ($facts->status === [] || $facts->warnings === null) {
+            yield new Finding(
+                'status-disabled',
+                'The checks cannot do without hearth_status() and hearth_warnings().',
+                'Take them out of disable_functions, or restart PHP if Hearth has just been upgraded',
+                ['disable_functions'],
+            );
         } elseif ($facts->opcacheIsOn() && !self::isOpcacheChosen($facts)) {
             yield new Finding(
                 'opcache-has-scripts',

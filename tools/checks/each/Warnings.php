@@ -28,22 +28,27 @@ final class Warnings implements Check
 
     public function run(Facts $facts): iterable
     {
-        return array_map(self::explain(...), $facts->warnings);
+        return array_map(self::explain(...), $facts->warnings ?? []);
     }
 
-    public static function explain(string $warning): Finding
+    /** @return list<string> the settings and extensions that a message names, outside the user's text in quotes */
+    public static function culpritsIn(string $message): array
     {
-        // What stands in quotes is the user's.
-        $words = (string) preg_replace('/"(?:[^"\\\\]|\\\\.)*"/', '', $warning);
-        preg_match_all('/\b(?:hearth|apc|opcache)\.\w+(?:\.\w+)*|\bextension=\w+/i', $words, $names);
-        $culprits = array_values(array_unique($names[0]));
+        $name = '/"(?:[^"\\\\]|\\\\.)*"(*SKIP)(*FAIL)|\b(?:hearth|apc|opcache)\.\w+(?:\.\w+)*|\bextension=\w+/i';
+        preg_match_all($name, $message, $names);
+        return array_values(array_unique($names[0]));
+    }
+
+    private static function explain(string $warning): Finding
+    {
+        $culprits = self::culpritsIn($warning);
         foreach (self::KINDS as $pattern => [$id, $problem, $fix]) {
             if (preg_match($pattern, $warning)) {
                 return new Finding($id, $problem, $fix, $culprits, detail: $warning);
             }
         }
         $subject = $culprits[0] ?? 'its set-up';
-        [$id, $problem] = preg_match('/has no effect|^there is no setting/', $words)
+        [$id, $problem] = preg_match('/^[^"]*has no effect|^there is no setting/', $warning)
             ? ['no-effect', "$subject has no effect."]
             : ['warning', "Hearth has warned about $subject."];
         return new Finding($id, $problem, 'Correct the line, or remove it', $culprits, detail: $warning);

@@ -1,0 +1,93 @@
+<?php
+
+declare(strict_types=1);
+
+namespace Hearth\Command;
+
+use Hearth\Checks\Facts;
+use Hearth\Checks\Finding;
+
+/**
+ * What the doctor has found out about one PHP.
+ *
+ * @phpstan-type Problem array{
+ *     id: string, problem: string, detail: string, fix: string, setting: string,
+ *     file: string|null, line: int|null, text: string|null
+ * }
+ * @phpstan-type Outcome array{
+ *     kind: string, title: string, pools: list<string>, php_ini: string|null,
+ *     values: string, scripts: string, problems: list<Problem>
+ * }
+ */
+final class Examination
+{
+    /**
+     * @param Facts|null $facts none if it does not start
+     * @param list<Finding> $findings besides those of the checks
+     */
+    public function __construct(
+        private readonly string $kind,
+        private readonly string $title,
+        private readonly ?Facts $facts,
+        private readonly Whereabouts $whereabouts,
+        private readonly array $findings = [],
+    ) {
+    }
+
+    /** @param list<Installation> $installations where the pool's own lines may be found */
+    public static function ofRunning(Pool $pool, array $installations): self
+    {
+        [$answer, $lines] = [$pool->ask(new Probe()), null];
+        foreach ($installations as $installation) {
+            $lines ??= $installation->fpm?->poolAt($pool->address);
+        }
+        $whereabouts = new Whereabouts($answer->iniFiles, $lines ?? []);
+        return new self('running', "PHP-FPM $answer->version at $pool->address", $answer->facts, $whereabouts);
+    }
+
+    /**
+     * @param list<string> $ignored ids
+     * @return Outcome
+     */
+    public function outcome(array $ignored): array
+    {
+        $problems = [];
+        foreach ([...$this->findings, ...($this->facts === null ? [] : Finding::all($this->facts))] as $finding) {
+            $home = $this->whereabouts->homeFor($finding);
+            if (!in_array($finding->id, $ignored, true)) {
+                $problems[] = [
+                    'id' => $finding->id, 'problem' => $finding->problem, 'detail' => $finding->detail,
+                    'fix' => $home === null ? $finding->fix : "$finding->fix in $home", 'setting' => $finding->setting,
+                    ...$this->whereabouts->of($finding, $this->facts->warnings ?? []),
+                ];
+            }
+        }
+        $pool = $this->whereabouts->poolName();
+        return [
+            'kind' => $this->kind, 'title' => $this->title, 'pools' => $pool === null ? [] : [$pool],
+            'php_ini' => $this->whereabouts->iniFiles[0] ?? null,
+            'values' => $this->keeperOfValues(), 'scripts' => $this->keeperOfScripts(), 'problems' => $problems,
+        ];
+    }
+
+    private function keeperOfValues(): string
+    {
+        $facts = $this->facts;
+        return match (true) {
+            $facts === null => 'unknown',
+            $facts->has('hearth') => $facts->status === [] ? 'unknown' : ($facts->user('enabled') ? 'Hearth' : 'none'),
+            $facts->isOn('apc.enabled') && (!$facts->isCommand || $facts->isOn('apc.enable_cli')) => 'APCu',
+            default => 'none',
+        };
+    }
+
+    private function keeperOfScripts(): string
+    {
+        $facts = $this->facts;
+        return match (true) {
+            $facts === null, $facts->has('hearth') && $facts->status === [] => 'unknown',
+            $facts->opcacheIsOn() => 'OPcache',
+            default => $facts->scripts('enabled') ? 'Hearth' : 'none',
+        };
+    }
+}

@@ -1,0 +1,56 @@
+<?php
+
+declare(strict_types=1);
+
+namespace Hearth\Command;
+
+use Hearth\Checks\Finding;
+
+/** Which line of a PHP's configuration a finding is about. */
+final class Whereabouts
+{
+    /** @var list<Line> */
+    private readonly array $lines;
+
+    /**
+     * @param list<string> $iniFiles
+     * @param list<Line> $pool
+     */
+    public function __construct(public readonly array $iniFiles, private readonly array $pool = [])
+    {
+        $this->lines = Line::ofPhp($iniFiles);
+    }
+
+    public function poolName(): ?string
+    {
+        return $this->pool === [] ? null : $this->pool[0]->section;
+    }
+
+    /**
+     * @param list<string> $warnings all that the same PHP has, which tell the pool's lines that were refused
+     * @return array{file: string|null, line: int|null, text: string|null}
+     */
+    public function of(Finding $finding, array $warnings): array
+    {
+        foreach ($finding->culprits as $name) {
+            $refusals = preg_grep('/^' . preg_quote($name, '/') . '=.* has no effect in a pool/s', $warnings) ?: [];
+            $isPoolMeant = $refusals === [] || in_array($finding->detail, $refusals, true);
+            $line = Line::last([...$this->lines, ...($isPoolMeant ? $this->pool : [])], $name);
+            if ($line !== null) {
+                return ['file' => $line->file, 'line' => $line->number, 'text' => $line->text];
+            }
+        }
+        return $finding->id === 'ini-syntax' && preg_match('/^.* in (.+) on line (\d+)$/', $finding->detail, $place)
+            ? ['file' => $place[1], 'line' => (int) $place[2], 'text' => null]
+            : ['file' => $this->homeFor($finding), 'line' => null, 'text' => null];
+    }
+
+    /** The file to add its cure to, if that is a line of php.ini which none has yet. */
+    public function homeFor(Finding $finding): ?string
+    {
+        $name = strstr($finding->setting, '=', true) ?: '';
+        return str_contains($name, '.') && Line::last($this->lines, $name) === null
+            ? Line::last($this->lines, 'extension=hearth')->file ?? $this->iniFiles[0] ?? null
+            : null;
+    }
+}

@@ -1,0 +1,92 @@
+<?php
+
+declare(strict_types=1);
+
+namespace Hearth\Command;
+
+/** `hearth invalidate`. It succeeds only if the servers will really compile the scripts again. */
+final class Invalidate implements Command
+{
+    public function usage(): Usage
+    {
+        return new Usage('invalidate', [
+            'FILE...' => 'Make the servers compile these scripts again',
+            '--all' => 'Make the servers compile every script again',
+        ], 1, PHP_INT_MAX, [new Option('all', '', '', true), ...Pool::options()]);
+    }
+
+    public function run(Arguments $arguments): Result
+    {
+        foreach (array_filter($arguments->words, is_dir(...)) as $folder) {
+            throw new Failure("$folder is a folder. Name its scripts, or use --all");
+        }
+        $files = $arguments->has('all') ? null : $arguments->words;
+        $arguments->has('fpm') ? self::inPools($arguments, $files) : self::throughSegment($arguments, $files);
+        return $files === null
+            ? new Result(['reset' => true], "reset\n")
+            : Result::counted('invalidated', count($files));
+    }
+
+    /** @param list<string>|null $files */
+    private static function throughSegment(Arguments $arguments, ?array $files): void
+    {
+        Segment::open($arguments);
+        if (!function_exists('opcache_reset') || hearth_status()['script_cache']['state'] === 'left to OPcache') {
+            throw new Failure('Hearth caches no scripts on PHP ' . PHP_VERSION);
+        }
+        if ($files === null && !opcache_reset()) {
+            throw new Failure('the reset could not be passed on');
+        }
+        self::requireAll(array_filter($files ?? [], static fn (string $file): bool => !opcache_invalidate($file)));
+        $users = hearth_segment_users();
+        if (in_array('server with OPcache', $users, true)) {
+            throw new Failure(
+                'a server that uses this segment leaves its scripts to OPcache, and goes on running them. '
+                . 'Use --fpm SOCKET, or set hearth.script_cache=on and restart it',
+            );
+        } elseif ($users === ['unknown']) {
+            Console::warn('the segment is used by an earlier release, which does not say whether it has taken notice');
+        } elseif (!in_array('server', $users, true)) {
+            throw new Failure(
+                'no running server uses this segment, so nothing was invalidated. '
+                . 'Use --fpm SOCKET, or give the server the same hearth.segment',
+            );
+        }
+    }
+
+    /**
+     * One pool that fails does not keep the old code in the others.
+     *
+     * @param list<string>|null $files
+     */
+    private static function inPools(Arguments $arguments, ?array $files): void
+    {
+        $here = (string) getcwd();
+        $absolute = static fn (string $file): string => str_starts_with($file, '/') ? $file : "$here/$file";
+        $probe = new Probe($files === null ? ['reset' => true] : ['invalidate' => array_map($absolute, $files)]);
+        $failures = [];
+        foreach (Pool::given($arguments) as $pool) {
+            try {
+                $answer = $pool->ask($probe);
+                if ($answer->obstacle !== null) {
+                    throw new Failure("$pool->address: $answer->obstacle");
+                }
+                self::requireAll($answer->missing);
+            } catch (Failure $failure) {
+                $failures[] = $failure->status <= Failure::UNREACHABLE ? $failure : throw $failure;
+            }
+        }
+        if ($failures !== []) {
+            $messages = array_map(static fn (Failure $failure): string => $failure->getMessage(), $failures);
+            throw new Failure(implode('; ', array_unique($messages)), $failures[0]->status);
+        }
+    }
+
+    /** @param array<string> $missing */
+    private static function requireAll(array $missing): void
+    {
+        if ($missing !== []) {
+            throw new Failure('no such file: ' . implode(', ', $missing));
+        }
+    }
+}
