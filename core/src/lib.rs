@@ -1,7 +1,7 @@
 //! Hearth's shared memory. It deals in bytes and knows nothing of PHP.
 //!
 //! - [`cache`] is the key-value store behind the user cache.
-//! - [`code`] is the space that compiled scripts are copied into.
+//! - [`code`] is the space that compiled scripts are copied into, and [`disk`] keeps them in files.
 //! - [`compact`] is the byte stream that arrays are stored as, and [`snapshot`] the file that entries are saved in.
 //! - [`notices`] carry requests from any process to a server's script cache.
 //!
@@ -13,6 +13,7 @@ pub mod cache;
 pub mod clock;
 pub mod code;
 pub mod compact;
+pub mod disk;
 pub mod fault;
 mod flights;
 pub mod notices;
@@ -27,6 +28,7 @@ pub use os::descriptor::above_stdio;
 pub use os::huge::allows_huge_pages;
 pub use os::mapped::MappedFile;
 pub use os::mutex::has_robust_mutexes;
+pub use os::objects::objects_holding;
 pub use os::region::{Backing, Shared};
 pub use os::shield::Shield;
 pub use roster::{Bequest, MAX_WORKERS};

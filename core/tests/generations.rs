@@ -22,6 +22,7 @@ fn space_with(spare_addresses: usize) -> CodeSpace {
         protect: true,
         huge_pages: true,
         spare_addresses,
+        is_private: false,
     };
     CodeSpace::create(config, NOW).unwrap()
 }

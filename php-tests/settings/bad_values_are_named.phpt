@@ -38,7 +38,7 @@ Warning: Hearth: there is no setting hearth.segmant
 true true
 Warning: Hearth: APC.TTL has no effect. Write it as apc.ttl
 true true
-Warning: Hearth: the script cache runs without the file cache (opcache.file_cache). Remove the setting, or load OPcache and set hearth.script_cache=off
+Warning: Hearth: opcache.file_cache=/a is not the absolute path of a folder. PHP runs on without the file cache
 true true
 Fatal error: apc.mmap_hugepage_size must be a power of 2
 Fatal error: apc.shm_size must be a multiple of apc.mmap_hugepage_size

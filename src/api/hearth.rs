@@ -173,6 +173,8 @@ fn script_figures(mut report: impl FnMut(&str, u64)) {
         ("hits", space.count(Count::Hits)),
         ("misses", space.count(Count::Misses)),
         ("excluded", space.count(Count::Excluded)),
+        ("file_cache_reads", space.count(Count::Restored)),
+        ("file_cache_writes", space.count(Count::Saved)),
         ("full", usage.is_full.into()),
         ("generations", space.live_generations() as u64),
         ("resets", space.renewals(Cause::Reset).into()),

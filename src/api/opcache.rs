@@ -18,6 +18,11 @@ const FUNCTIONS: &[Function] = &[
     ("opcache_invalidate(string $filename, bool $force = false): bool", handler!(invalidate)),
     ("opcache_get_configuration(): array|false", handler!(|_| restricted(|| Ok(configuration())))),
     ("opcache_is_script_cached(string $filename): bool", handler!(is_script_cached)),
+    #[cfg(file_cache_query)]
+    (
+        "opcache_is_script_cached_in_file_cache(string $filename): bool",
+        handler!(|call| call.string(0).and_then(|name| restricted(|| Ok(script_cache::is_saved(name).into())))),
+    ),
     // With no JIT, every closure is kept from it already.
     #[cfg(jit_blacklist)]
     ("opcache_jit_blacklist(Closure $closure): void", handler!(|call| call.closure(0).map(|_| Zval::NULL))),
@@ -40,6 +45,7 @@ impl Definition for Opcache {
             "Optimization",
             if script_cache::is_active() && OPTIMIZATION_LEVEL.is_on() { "Enabled" } else { "Disabled" },
         );
+        table.row("File Cache", if FILE_CACHE.is_on() { "Enabled" } else { "Disabled" });
         table.row("Provided by", concat!("Hearth ", env!("CARGO_PKG_VERSION")));
     }
 }
@@ -122,8 +128,14 @@ fn status_of(space: &CodeSpace, with_scripts: bool) -> ArrayBuilder {
         .with("free_memory", usage.free)
         .with("wasted_memory", usage.wasted)
         .with("current_wasted_percentage", percent(usage.wasted as f64, config.size as f64));
-    let mut status = ArrayBuilder::new()
-        .with("opcache_enabled", script_cache::is_active())
+    let mut status = ArrayBuilder::new().with("opcache_enabled", script_cache::is_active());
+    if FILE_CACHE.is_on() {
+        FILE_CACHE.with_text(|folder| status.add("file_cache", folder));
+    }
+    if FILE_CACHE_ONLY.is_on() {
+        status.add("file_cache_only", true);
+    }
+    status = status
         .with("cache_full", usage.is_full)
         .with("restart_pending", false)
         .with("restart_in_progress", false)

@@ -130,8 +130,9 @@ impl Cached {
         lines.chain(class.into_iter().flat_map(|class| unsafe { linkage::first_lines(class) }))
     }
 
+    /// A unit that a command has read from the file cache may have no checksum.
     pub fn is_intact(self) -> bool {
         // SAFETY: that many bytes were committed for the unit, which is their start.
-        unsafe { copy::checksum(self.unit, self.script.size()) == self.unit.checksum }
+        self.unit.checksum == 0 || unsafe { copy::checksum(self.unit, self.script.size()) == self.unit.checksum }
     }
 }

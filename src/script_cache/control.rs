@@ -1,14 +1,13 @@
 //! What applications ask of the cache. Questions concern the current generation, even from a request in an older one.
 
 use super::candidate::{Candidate, IfChanged};
-use super::{file, freshness, links, lookup, open, state};
+use super::{file, file_cache, freshness, links, lookup, open, state};
 use crate::zend::call::check_exception;
 use crate::zend::script::FileHandle;
-use crate::zend::{ZStr, bailout};
+use crate::zend::{ZStr, bailout, directory};
 use hearth_core::clock::unix_now;
 use hearth_core::code::{Count, Description, Generation, Script};
-use std::ffi::OsStr;
-use std::os::unix::ffi::{OsStrExt, OsStringExt};
+use std::os::unix::ffi::OsStringExt;
 use std::sync::atomic::Ordering::Relaxed;
 
 pub fn reset() -> bool {
@@ -36,7 +35,7 @@ pub fn drop_named(is_named: impl Fn(&[u8]) -> bool) -> bool {
 
 /// Whether there is such a file, and the absolute names that a server may know it by.
 pub fn names_of(name: &ZStr) -> (bool, Vec<Vec<u8>>) {
-    let absolute = std::path::absolute(OsStr::from_bytes(name.bytes())).map(|path| path.into_os_string().into_vec());
+    let absolute = std::path::absolute(directory::absolute(name.bytes())).map(|path| path.into_os_string().into_vec());
     let real = file::real_path(name.bytes());
     let exists = real.is_some();
     let mut names: Vec<_> = [absolute.ok(), real].into_iter().flatten().collect();
@@ -46,9 +45,7 @@ pub fn names_of(name: &ZStr) -> (bool, Vec<Vec<u8>>) {
 
 /// Drops a file's scripts for every pool, if `force` or if it has changed. `false` if there is no such file or script.
 pub fn invalidate(name: &ZStr, force: bool) -> bool {
-    if !state::is_active() {
-        return false;
-    }
+    let Some(request) = state::active() else { return false };
     let resolved = links::resolve(name);
     let mut is_known = resolved.is_some();
     resolved.unwrap_or_else(|| name.share()).spend(|path| {
@@ -63,6 +60,10 @@ pub fn invalidate(name: &ZStr, force: bool) -> bool {
             }
         };
         state::with_tenant(|tenant| tenant.with_each(drop_from));
+        // The file cache never serves a file that has changed.
+        if force {
+            file_cache::forget(request, path.bytes());
+        }
     });
     is_known
 }
@@ -91,6 +92,22 @@ pub fn is_cached(name: &ZStr) -> bool {
         })
 }
 
+/// Whether the file cache has a file's present text.
+#[cfg(file_cache_query)]
+pub fn is_saved(name: &ZStr) -> bool {
+    use crate::zend::script::environment::{is_readable, open_basedir_allows};
+    let Some((request, path)) = state::active().and_then(|request| Some((request, links::resolve(name)?))) else {
+        return false;
+    };
+    let has_it = |handle: &mut FileHandle| {
+        let candidate = handle.open_plainly().then(|| Candidate::new(request, handle)).flatten();
+        candidate.and_then(|candidate| file_cache::with_code(request, candidate, |_, _| Some(()))).is_some()
+    };
+    path.spend(|path| {
+        path.c_str().is_some_and(is_readable) && open_basedir_allows(path) && FileHandle::with_name(path, has_it)
+    })
+}
+
 /// Compiles a file into the cache without running it or declaring anything. `Err` after a fatal error in it.
 pub fn compile(name: &ZStr) -> Result<bool, ()> {
     let Some(request) = state::active() else { return Ok(false) };
@@ -105,14 +122,17 @@ pub fn compile(name: &ZStr) -> Result<bool, ()> {
             else {
                 return false;
             };
-            if state::with_current(|current| candidate.find(current, IfChanged::Invalidate).is_some()) == Some(true) {
+            let is_in_memory = state::with_current(|current| candidate.find(current, IfChanged::Invalidate).is_some());
+            let is_admitted = is_in_memory != Some(true) && !candidate.is_excluded() && !candidate.is_too_new();
+            if is_in_memory == Some(true) || (is_admitted && candidate.restore_for_later(request)) {
                 return true;
             }
             let Some(unit) = candidate.compile() else { return false };
             let is_sound = check_exception().is_ok() && !state::has_loaded_a_module();
-            if is_sound && !candidate.is_excluded() && !candidate.is_too_new() {
+            if is_sound && is_admitted {
                 state::count(Count::Misses);
                 candidate.store_for_later(&unit);
+                candidate.save(request, &unit);
             }
             unit.raise_warnings();
             unit.destroy();

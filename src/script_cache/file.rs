@@ -25,6 +25,8 @@ pub struct Version {
     pub size: i64,
     /// Changed so lately that it could change again under the same stamp.
     pub is_settling: bool,
+    /// Whether its times have fractions of a second. Those of a reproducible image may be the same for any text.
+    pub has_fine_times: bool,
     pub is_plain_file: bool,
 }
 
@@ -55,6 +57,11 @@ fn archive(path: &[u8]) -> Option<libc::stat> {
     existing.next().filter(|file| file.st_mode & libc::S_IFMT == libc::S_IFREG)
 }
 
+/// Whether there is still a file, or an archive, at a script's path.
+pub fn exists(path: &[u8]) -> bool {
+    archive(path).or_else(|| environment::stat(&CString::new(path).ok()?)).is_some()
+}
+
 impl Version {
     pub fn of(source: Source, path: &ZStr) -> Option<Self> {
         let (file, member) = match source {
@@ -66,6 +73,7 @@ impl Version {
             description: Description { device: file.st_dev, inode: file.st_ino, modified: file.st_mtime, md5: 0 },
             size: member.unwrap_or(file.st_size),
             is_settling: is_settling(&file),
+            has_fine_times: file.st_ctime_nsec != 0,
             is_plain_file: member.is_none(),
         })
     }

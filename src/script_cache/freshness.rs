@@ -33,15 +33,16 @@ fn complain(cause: &std::io::Error) {
     }
 }
 
-/// Whether the settings ask for files to be checked for changes.
+/// Whether the settings ask for files to be checked for changes. A process that shares no memory hears of no reset, so
+/// it checks at every include.
 #[inline]
 pub fn validates() -> bool {
-    VALIDATE_TIMESTAMPS.is_on()
+    VALIDATE_TIMESTAMPS.is_on() || FILE_CACHE_ONLY.is_on()
 }
 
 #[inline]
 pub fn is_due(request: Request, key: &Key) -> bool {
-    request.has_reset || (validates() && i64::from(age(key)) >= REVALIDATE_FREQ.number())
+    request.has_reset || FILE_CACHE_ONLY.is_on() || (validates() && i64::from(age(key)) >= REVALIDATE_FREQ.number())
 }
 
 #[inline]

@@ -4,6 +4,7 @@
 //! include -> lookup: by the name as written, checked against the file when that is due -> load
 //!              | miss
 //!            open -> lookup by real path -> store: compile, optimize, copy, publish    -> load
+//!                                                  or read from the `file_cache`, publish
 //! ```
 //!
 //! Names are followed through the request's `links`.
@@ -15,6 +16,7 @@ mod control;
 mod copy;
 mod exclusions;
 mod file;
+mod file_cache;
 mod filters;
 mod freshness;
 mod include;
@@ -30,6 +32,8 @@ mod startup;
 mod state;
 mod store;
 
+#[cfg(file_cache_query)]
+pub use control::is_saved;
 pub use control::{Listed, compile, drop_all, drop_named, invalidate, is_cached, is_served, list, names_of, reset};
 pub use copy::prepare_instructions_with;
 pub use exclusions::blacklist;

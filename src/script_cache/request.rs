@@ -1,6 +1,6 @@
 //! The start and the end of a request.
 
-use super::{cached, include, links, open, state};
+use super::{cached, file_cache, include, links, open, state};
 
 pub fn begin_request() {
     state::enter();
@@ -12,5 +12,6 @@ pub fn end_request() {
     cached::forget_previous();
     open::forget_home();
     links::forget_all();
+    file_cache::end_request();
     state::leave();
 }

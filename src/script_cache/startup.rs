@@ -1,6 +1,6 @@
 //! Deciding who caches scripts, and creating the space from the settings.
 
-use super::{exclusions, filters, freshness, include::ScriptHooks, inheritance, open, state};
+use super::{exclusions, file_cache, filters, freshness, include::ScriptHooks, inheritance, open, state};
 use crate::settings::*;
 use crate::zend::script::{environment, hooks, slots};
 use crate::zend::{LocalCell, error, module, request};
@@ -87,6 +87,7 @@ pub fn start() {
         return;
     }
     warn_of_missing_features();
+    file_cache::start();
     let size = MEMORY_CONSUMPTION.size().max(LEAST_MEMORY);
     if MEMORY_CONSUMPTION.size() < size {
         error::warn_at_startup("opcache.memory_consumption must be at least 8 (megabytes). Using \"8\"");
@@ -118,6 +119,7 @@ pub fn start() {
         protect: PROTECT_MEMORY.is_on(),
         huge_pages: HUGE_PAGES.is_on() && hearth_core::allows_huge_pages(),
         spare_addresses: spare_addresses(),
+        is_private: FILE_CACHE_ONLY.is_on(),
     };
     match CodeSpace::create(config, unix_now()) {
         Ok(space) => {
@@ -137,7 +139,7 @@ pub fn start() {
     }
     exclusions::load();
     filters::load();
-    freshness::start(WATCH_FILES.is_on() && !is_command_line());
+    freshness::start(WATCH_FILES.is_on() && !is_command_line() && !FILE_CACHE_ONLY.is_on());
     slots::reserve();
     hooks::take_strings::<ScriptHooks>();
     open::wrap_file_functions(state::is_active);
@@ -147,19 +149,15 @@ pub fn start() {
 fn warn_of_missing_features() {
     let jit_is_off = matches!(&JIT.text().to_ascii_lowercase()[..], b"" | b"0" | b"off" | b"disable");
     let jit = if cfg!(jit_disabled_by_default) { "the JIT (opcache.jit)" } else { "the JIT (opcache.jit_buffer_size)" };
-    let asked = [
-        (JIT_BUFFER_SIZE.number() > 0 && !jit_is_off, jit),
-        (PRELOAD.is_on(), "preloading (opcache.preload)"),
-        (FILE_CACHE.is_on() || FILE_CACHE_ONLY.is_on(), "the file cache (opcache.file_cache)"),
-    ];
+    let asked = [(JIT_BUFFER_SIZE.number() > 0 && !jit_is_off, jit), (PRELOAD.is_on(), "preloading (opcache.preload)")];
     let missing: Vec<_> = asked.iter().filter(|(is_asked, _)| *is_asked).map(|&(_, feature)| feature).collect();
     if !missing.is_empty() {
         error::warn_at_startup(format_args!(
             "the script cache runs without {}. Remove the setting, or load OPcache and set hearth.script_cache=off",
             missing.join(" or ")
         ));
-        [&JIT_BUFFER_SIZE, &FILE_CACHE_ONLY].iter().for_each(|setting| setting.put_in_force(0));
-        [&PRELOAD, &FILE_CACHE].iter().for_each(|setting| setting.put_default_in_force());
+        JIT_BUFFER_SIZE.put_in_force(0);
+        PRELOAD.put_default_in_force();
     }
 }
 

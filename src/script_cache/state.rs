@@ -15,6 +15,8 @@ pub struct Request {
     pub generation: Generation<'static>,
     /// Whether it has reset the cache itself, after which it checks every file.
     pub has_reset: bool,
+    /// A digest of its user and its settings, and one of that and its root.
+    pub configuration: u64,
     pool: u64,
 }
 
@@ -28,8 +30,8 @@ struct Process {
     /// The modules at the end of start-up, and whether this process has been found to have no others.
     modules: u32,
     is_compatible: Option<bool>,
-    /// A digest of this and of all else that sets its pool apart.
-    pool: Option<(Who, u64)>,
+    /// With the two digests of a [`Request`].
+    pool: Option<(Who, [u64; 2])>,
     generation: u64,
 }
 
@@ -114,6 +116,11 @@ impl Request {
         let encodings = if environment::converts_encodings() { encodings() } else { 0 };
         self.pool ^ environment::compiler_state() ^ encodings ^ u64::from(!OPTIMIZATION_LEVEL.is_on()) << 31
     }
+
+    /// What is left of a variant in another process, where the pool has no meaning.
+    pub fn without_pool(self, variant: u64) -> u64 {
+        variant ^ self.pool
+    }
 }
 
 #[cold]
@@ -129,10 +136,10 @@ fn encodings() -> u64 {
 }
 
 /// Who this worker is and which functions it has, since the optimizer folds `function_exists()` and the like.
-fn pool(who: Who) -> u64 {
+fn pool(who: Who) -> [u64; 2] {
     let root = std::fs::metadata("/").ok().map(|root| (root.dev(), root.ino()));
     let disabled = [c"disable_functions", c"disable_classes"].map(|name| ini::with_value(name, |value| digest(value)));
-    digest((who, root, disabled))
+    [digest((who, disabled)), digest((who, disabled, root))]
 }
 
 pub(super) fn enter() {
@@ -151,8 +158,8 @@ pub(super) fn enter() {
             .map(|setting| setting.number());
         let who = (environment::user(), environment::permanent_functions(), settings);
         let known = process.pool.filter(|&(known, _)| known == who && !VALIDATE_ROOT.is_on());
-        let &mut (_, pool) = process.pool.insert(known.unwrap_or_else(|| (who, pool(who))));
-        Some(Request { generation, has_reset: false, pool })
+        let &mut (_, [configuration, pool]) = process.pool.insert(known.unwrap_or_else(|| (who, pool(who))));
+        Some(Request { generation, has_reset: false, configuration, pool })
     }));
 }
 
@@ -175,16 +182,23 @@ pub(super) fn leave() {
     }
 }
 
+/// Whether no other process sees this one's scripts.
+pub(super) fn is_private() -> bool {
+    space().is_some_and(|space| space.config.is_private)
+}
+
 pub fn before_fork() {
     with_process(|process| {
-        process.bequest = process.tenant.as_ref().and_then(Tenant::bequeath);
+        process.bequest = process.tenant.as_ref().filter(|_| !is_private()).and_then(Tenant::bequeath);
         Some(())
     });
 }
 
 pub fn after_fork() {
     with_process(|process| {
-        match (process.tenant.take(), process.bequest.take()) {
+        // A child with a copy of the space finds a seat in that.
+        let own = process.tenant.as_ref().filter(|_| is_private()).and_then(Tenant::bequeath);
+        match (process.tenant.take(), process.bequest.take().or(own)) {
             (Some(parent), Some(bequest)) => {
                 process.tenant = Some(parent.inherit(bequest).unwrap_or_else(|| fork::abandon_child()))
             }

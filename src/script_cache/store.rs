@@ -1,4 +1,5 @@
-//! A miss: compiling a file, and copying it into the space unless something speaks against that.
+//! A miss: compiling a file or reading it from the file cache, and copying it into the space unless something speaks
+//! against that.
 
 use super::cached::{self, Cached};
 use super::candidate::{Candidate, IfChanged};
@@ -6,17 +7,29 @@ use super::copy::{self, Failure};
 use super::file::{self, digest};
 use super::log::{self, Level};
 use super::state::{self, Request};
-use super::{freshness, lookup};
+use super::{file_cache, freshness, lookup};
 use crate::settings::*;
-use crate::zend::bailout;
 use crate::zend::call::check_exception;
 use crate::zend::script::{FileHandle, HaltConstant, OpArray, Unit, Warnings};
+use crate::zend::{bailout, request};
 use hearth_core::clock::unix_now;
-use hearth_core::code::{Claim, Count, Description, Full, Generation, NewScript, Script};
+use hearth_core::code::{Claim, Count, Description, Full, Generation, NewScript, Script, Writer};
+use hearth_core::disk::Portable;
 use std::sync::atomic::Ordering::Relaxed;
 
 /// A script that does not fit while this much is free is passed over, and smaller ones are still taken.
 const USEFUL_ROOM: usize = 256 << 10;
+
+/// What the file cache has given.
+enum Restored {
+    Shared(&'static Script),
+    Own(&'static Unit),
+}
+
+/// What the settings keep of a unit.
+fn as_stored(unit: &Unit) -> Unit {
+    Unit { warnings: if RECORD_WARNINGS.is_on() { unit.warnings } else { Warnings::NONE }, ..*unit }
+}
 
 impl Candidate<'_> {
     /// Stores it in the current generation, unless that has it. It does not call the engine.
@@ -24,8 +37,35 @@ impl Candidate<'_> {
         state::with_current(|current| _ = self.store(current, unit));
     }
 
+    /// Writes it to the file cache, if there is one. It does not call the engine.
+    pub fn save(self, request: Request, unit: &Unit) {
+        file_cache::save(request, self, &as_stored(unit));
+    }
+
+    /// Whether the file cache has it. If so, the current generation gets it.
+    pub fn restore_for_later(self, request: Request) -> bool {
+        file_cache::with_code(request, self, |code, _| state::with_current(|current| _ = self.restore(current, code)))
+            .inspect(|()| state::count(Count::Restored))
+            .is_some()
+    }
+
     /// It does not call the engine.
     fn store<'s>(self, generation: Generation<'s>, unit: &Unit) -> Option<&'s Script> {
+        self.publish(generation, |writer| copy::unit(writer, &as_stored(unit), SAVE_COMMENTS.is_on()))
+    }
+
+    /// `code` must be what the file cache has lent for it.
+    fn restore<'s>(self, generation: Generation<'s>, code: Portable) -> Option<&'s Script> {
+        let is_lasting = !request::is_command() || CONSISTENCY_CHECKS.is_on();
+        // SAFETY: the file cache vouches for what it lends.
+        self.publish(generation, |writer| unsafe { copy::restore(writer, code, is_lasting) })
+    }
+
+    fn publish<'s>(
+        self,
+        generation: Generation<'s>,
+        write: impl FnOnce(&mut Writer) -> Result<copy::Copy, Failure>,
+    ) -> Option<&'s Script> {
         let (path, version, now) = (self.path.bytes(), self.version, unix_now());
         let source = self.handle.text().filter(|_| version.is_settling && version.is_plain_file).map_or(0, digest);
         let md5 = self.handle.text().filter(|_| FILE_MD5.is_on()).map_or(0, crate::zend::string::md5);
@@ -37,8 +77,7 @@ impl Candidate<'_> {
         if let Some(theirs) = self.find(generation, IfChanged::Invalidate) {
             return Some(theirs);
         }
-        let warnings = if RECORD_WARNINGS.is_on() { unit.warnings } else { Warnings::NONE };
-        let copied = copy::unit(&mut writer, &Unit { warnings, ..*unit }, SAVE_COMMENTS.is_on());
+        let copied = write(&mut writer);
         let result = copied.and_then(|copy| Ok((writer.publish(new(Some(copy.code)))?, copy.strings_are_full)));
         writer.roll_back();
         let is_hopeless = match result {
@@ -61,7 +100,7 @@ impl Candidate<'_> {
                     generation.make_room(Full::Strings, now);
                 }
                 // An invalidation between the open and now found nothing to invalidate.
-                if version.is_plain_file && !file::is_unchanged(script, self.path) {
+                if version.is_plain_file && !state::is_private() && !file::is_unchanged(script, self.path) {
                     script.invalidate();
                 } else if !version.is_plain_file {
                     // The members of the archive that this one has replaced.
@@ -128,8 +167,16 @@ pub fn compile(request: Request, handle: &FileHandle) -> Option<OpArray> {
     };
     for variant in cached::alternatives(usual.variant) {
         let candidate = Candidate { variant, ..usual };
-        let Some(script) = candidate.find(request.generation, if_changed) else {
-            return miss(request, candidate, variant == usual.variant);
+        let known = candidate.find(request.generation, if_changed);
+        let is_missing = known.is_none_or(|script| script.code().is_none());
+        let script = match (is_missing.then(|| restore(request, candidate, known.is_none())).flatten(), known) {
+            (Some(Restored::Shared(script)), _) | (None, Some(script)) => script,
+            (Some(Restored::Own(unit)), _) if unit.fits(DUPS_FIX.is_on()) => {
+                state::count(Count::Misses);
+                return Some(unit.load(DUPS_FIX.is_on()));
+            }
+            (Some(Restored::Own(_)), _) => continue,
+            (None, None) => return miss(request, candidate, variant == usual.variant),
         };
         match Cached::new(request, script) {
             Some(cached) if !lookup::is_sound(cached) => return miss(request, candidate, variant == usual.variant),
@@ -149,10 +196,21 @@ pub fn compile(request: Request, handle: &FileHandle) -> Option<OpArray> {
     handle.compile_plainly()
 }
 
+/// Reads a file's unit from the file cache: into the generation if that `may_take` it and can, or else for this request.
+fn restore(request: Request, candidate: Candidate, may_take: bool) -> Option<Restored> {
+    (!candidate.is_too_new()).then_some(())?;
+    let restored = file_cache::with_code(request, candidate, |code, digest| {
+        let is_wanted = may_take && !request.has_reset && has_room(request);
+        let shared = is_wanted.then(|| candidate.restore(request.generation, code)).flatten();
+        shared.map(Restored::Shared).or_else(|| file_cache::keep(code, digest).map(Restored::Own))
+    });
+    restored.inspect(|_| state::count(Count::Restored))
+}
+
 fn miss(request: Request, candidate: Candidate, is_usual: bool) -> Option<OpArray> {
     state::count(Count::Misses);
     let has_own_room = has_room(request);
-    let is_wanted = (has_own_room || !request.generation.is_current())
+    let is_wanted = (has_own_room || !request.generation.is_current() || file_cache::is_saving(request))
         && !candidate.is_too_new()
         && !state::has_loaded_a_module()
         && !candidate.may_be_archive();
@@ -167,6 +225,7 @@ fn miss(request: Request, candidate: Candidate, is_usual: bool) -> Option<OpArra
         if !request.generation.is_current() {
             candidate.store_for_later(&unit);
         }
+        candidate.save(request, &unit);
         Some((unit, script))
     });
     state::with_tenant(|tenant| tenant.release(claim));

@@ -20,6 +20,7 @@ pub fn reason(setting: &Setting, text: &[u8], has_script_settings: bool) -> Opti
         }
         _ if setting.is(&PREFERRED_MEMORY_MODEL) && parse::bare(text) != b"mmap" => "memory always comes from mmap",
         _ if setting.is(&FORCE_RESTART_TIMEOUT) => "no request is ever killed",
+        _ if setting.is(&FILE_CACHE_CONSISTENCY_CHECKS) => "the file cache checks all that it reads, at little cost",
         _ if setting.is(&LOCKFILE_PATH) => "there is no lock file",
         _ if setting.is(&HUGE_CODE_PAGES) => "PHP's own code is not moved. hearth.huge_pages moves the caches",
         _ if setting.name().starts_with("opcache.jit") && !is_off() => "there is no JIT",

@@ -38,6 +38,7 @@ settings! { OF_HEARTH:
     APC_COMPAT = (c"hearth.apc_compat", Some(c"1"), Startup, Switch);
     WATCH_FILES = (c"hearth.watch_files", Some(c"1"), Startup, Switch);
     WARM_START = (c"hearth.warm_start", Some(c"1"), Pool, Switch);
+    FILE_CACHE_SIZE = (c"hearth.file_cache_size", Some(c"1024"), Pool, Megabytes(1 << 20, 3 << 30));
     HUGE_PAGES = (c"hearth.huge_pages", Some(c"1"), Startup, Switch);
     PROTECT_VALUES = (c"hearth.protect_values", Some(c"1"), Startup, Choice(&["off", "on", "strict"]));
 }
@@ -118,8 +119,8 @@ settings! { OF_OPCACHE:
     ENABLE_FILE_OVERRIDE = (c"opcache.enable_file_override", Some(c"0"), Startup, Switch);
     OPTIMIZATION_LEVEL = (c"opcache.optimization_level", Some(c"0x7FFEBFFF"), Pool, ANY);
     LOCKFILE_PATH = (c"opcache.lockfile_path", Some(c"/tmp"), Pool, Text);
-    FILE_CACHE = (c"opcache.file_cache", None, Startup, Text);
-    FILE_CACHE_READ_ONLY = (c"opcache.file_cache_read_only", Some(c"0"), Startup, Switch).since(80500);
+    FILE_CACHE = (c"opcache.file_cache", None, Pool, Text);
+    FILE_CACHE_READ_ONLY = (c"opcache.file_cache_read_only", Some(c"0"), Pool, Switch).since(80500);
     FILE_CACHE_ONLY = (c"opcache.file_cache_only", Some(c"0"), Startup, Switch);
     FILE_CACHE_CONSISTENCY_CHECKS = (c"opcache.file_cache_consistency_checks", Some(c"1"), Startup, Switch);
     FILE_UPDATE_PROTECTION = (c"opcache.file_update_protection", Some(c"2"), Anywhere, ANY);

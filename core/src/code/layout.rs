@@ -17,10 +17,12 @@ use std::sync::atomic::{AtomicU32, AtomicU64, Ordering::*};
 
 /// How many generations can be in use at once, at most.
 pub(super) const PLACES: usize = 8;
+const COUNTERS: usize = 5;
 pub(super) const HISTORY_WORDS: usize = 1 << 14;
 /// A generous figure for the records of one name.
 const RECORD_BYTES: usize = 640;
 
+#[derive(Default)]
 pub struct Config {
     /// The bytes that one generation may use, its strings and keys included.
     pub size: usize,
@@ -38,6 +40,8 @@ pub struct Config {
     pub huge_pages: bool,
     /// The address space that may be spent beyond that of one generation.
     pub spare_addresses: usize,
+    /// Gives each forked process a copy of its own, in place of sharing.
+    pub is_private: bool,
 }
 
 /// What has run out.
@@ -54,7 +58,7 @@ shared_struct! {
     pub struct Desk {
         /// The generation of its request, and one that it visits meanwhile. 0 is none.
         pub pins: [AtomicU64; 2],
-        pub counters: [AtomicU64; 3],
+        pub counters: [AtomicU64; COUNTERS],
         /// When its request began.
         pub since: AtomicU32,
     }
@@ -74,7 +78,7 @@ shared_struct! {
         pub started: AtomicU32,
         pub renewed: AtomicU32,
         pub renewals: [AtomicU32; 3],
-        pub baseline: [AtomicU64; 3],
+        pub baseline: [AtomicU64; COUNTERS],
         /// The second of the last look for generations to give back.
         pub reclaimed: AtomicU32,
         /// How many [notices](crate::notices) have been acted on.

@@ -13,6 +13,9 @@ pub enum Count {
     Misses,
     /// Misses on files that the configuration excludes.
     Excluded,
+    /// Scripts read from the file cache, and written to it.
+    Restored,
+    Saved,
 }
 
 pub struct CodeSpace {
@@ -36,10 +39,11 @@ impl CodeSpace {
         let generations = (desks + config.workers * size_of::<Desk>()).next_multiple_of(HUGE_PAGE);
         // The sparse mapping would succeed at any size, and fail as SIGBUS later.
         drop(Region::reserved(config.size, &Backing::Anonymous)?);
-        let region = Region::sparse(generations + plan.places * plan.end)?;
+        let len = generations + plan.places * plan.end;
+        let region = if config.is_private { Region::private(len) } else { Region::sparse(len) }?;
         let seed = || getrandom::u64().map_err(|error| io::Error::other(error.to_string()));
         let hasher = ahash::RandomState::with_seeds(seed()?, seed()?, seed()?, seed()?);
-        let promoter = Promoter::new(config.huge_pages);
+        let promoter = Promoter::new(config.huge_pages && !config.is_private);
         let space = Self { region, promoter, config, plan, hasher, desks, generations };
 
         let header = space.header();
@@ -50,6 +54,9 @@ impl CodeSpace {
         header.places[0].store(PLACES as u64, Relaxed);
         header.current.store(PLACES as u64, Release);
         (0..plan.places).for_each(|place| space.set_writable(place, false));
+        if space.config.is_private && space.config.huge_pages {
+            space.region.prefer_huge_pages(space.start_of(0) + plan.protected, plan.end - plan.protected);
+        }
         Ok(space)
     }
 

@@ -6,6 +6,7 @@ pub mod huge;
 pub mod inotify;
 pub mod mapped;
 pub mod mutex;
+pub mod objects;
 pub mod prefetch;
 pub mod process;
 pub mod region;

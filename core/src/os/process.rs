@@ -1,4 +1,4 @@
-//! Telling by its id whether a thread has ended, for where the kernel does not release a dead one's mutexes.
+//! This process's limits, and telling by its id whether a thread has ended, where the kernel does not release its mutexes.
 
 use std::os::unix::fs::MetadataExt;
 
@@ -22,4 +22,12 @@ pub fn has_ended(thread: u32) -> bool {
     let is_zombie = |stat: String| stat.rsplit_once(") ").is_some_and(|(_, rest)| rest.starts_with('Z'));
     result == Err(nix::errno::Errno::ESRCH)
         || (is_our_proc() && std::fs::read_to_string(format!("/proc/{thread}/stat")).is_ok_and(is_zombie))
+}
+
+/// How far this process may write into a file, as `ulimit -f` sets it.
+pub fn file_size_limit() -> u64 {
+    let mut limit = libc::rlimit { rlim_cur: libc::RLIM_INFINITY, rlim_max: libc::RLIM_INFINITY };
+    // SAFETY: it writes one limit.
+    unsafe { libc::getrlimit(libc::RLIMIT_FSIZE, &mut limit) };
+    limit.rlim_cur
 }

@@ -49,6 +49,7 @@ pub enum Backing {
 pub struct Region {
     base: NonNull<u8>,
     len: usize,
+    is_private: bool,
 }
 
 // SAFETY: the safe methods hand out only `Shared` types.
@@ -58,7 +59,7 @@ unsafe impl Sync for Region {}
 
 fn mapped(address: *mut libc::c_void, len: usize) -> io::Result<Region> {
     match NonNull::new(address.cast()) {
-        Some(base) if address != libc::MAP_FAILED => Ok(Region { base, len }),
+        Some(base) if address != libc::MAP_FAILED => Ok(Region { base, len, is_private: false }),
         _ => Err(io::Error::last_os_error()),
     }
 }
@@ -91,6 +92,23 @@ impl Region {
         Self::map(len, libc::MAP_ANONYMOUS | libc::MAP_NORESERVE, -1)
     }
 
+    /// As [`Self::sparse`], but a forked child gets a copy. Such memory is much cheaper to touch for the first time.
+    pub fn private(len: usize) -> io::Result<Self> {
+        let (address, access) = (Self::aligned_room(len)?, libc::PROT_READ | libc::PROT_WRITE);
+        let flags = libc::MAP_PRIVATE | libc::MAP_ANONYMOUS | libc::MAP_NORESERVE;
+        // SAFETY: the address is only a hint, so the new mapping disturbs nothing.
+        let mut region =
+            mapped(unsafe { libc::mmap(ptr::without_provenance_mut(address), len, access, flags, -1, 0) }, len)?;
+        region.is_private = true;
+        Ok(region)
+    }
+
+    /// Asks that what has not been touched of a range of whole pages come in huge ones.
+    pub fn prefer_huge_pages(&self, offset: usize, len: usize) {
+        // SAFETY: advice on our own mapping.
+        unsafe { libc::madvise(self.range(offset, len).cast(), len, libc::MADV_HUGEPAGE) };
+    }
+
     fn map(len: usize, flags: i32, file: i32) -> io::Result<Self> {
         Self::map_at(Self::aligned_room(len)?, len, flags, file)
     }
@@ -108,8 +126,7 @@ impl Region {
         // SAFETY: the address is only a hint, so the new mapping disturbs nothing.
         let region =
             mapped(unsafe { libc::mmap(ptr::without_provenance_mut(address), len, access, flags, file, 0) }, len)?;
-        // SAFETY: advice on our own mapping.
-        unsafe { libc::madvise(region.base().cast(), len, libc::MADV_HUGEPAGE) };
+        region.prefer_huge_pages(0, len);
         Ok(region)
     }
 
@@ -157,10 +174,11 @@ impl Region {
     /// # Safety
     /// Nobody may hold plain (not `Shared`) references into the range.
     pub unsafe fn discard(&self, offset: usize, len: usize) {
-        let start = self.range(offset, len);
+        let (start, advice) =
+            (self.range(offset, len), if self.is_private { libc::MADV_DONTNEED } else { libc::MADV_REMOVE });
         // SAFETY: the range is ours and unused. Where the kernel refuses, zeroing keeps the promise.
         unsafe {
-            if libc::madvise(start.cast(), len, libc::MADV_REMOVE) != 0 {
+            if libc::madvise(start.cast(), len, advice) != 0 {
                 start.write_bytes(0, len);
             }
         }

@@ -1,6 +1,6 @@
 //! Copying classes, linked or not. What a linked class shares with cached code is recognised and left alone.
 
-use super::{Copier, Failure, Step, is_internal};
+use super::{Copier, Failure, Note, Step, is_internal};
 use crate::zend::sys;
 use std::{mem::offset_of, ptr};
 
@@ -10,7 +10,11 @@ impl Copier<'_, '_> {
     pub(super) unsafe fn class(&mut self, field: *mut *mut Class) -> Step {
         // SAFETY: the module's contract.
         unsafe {
-            if is_internal(*field) || !(**field).backed_enum_table.is_null() {
+            if is_internal(*field) {
+                // An alias of it.
+                self.note(field, Note::Pointer);
+                return Ok(());
+            } else if !(**field).backed_enum_table.is_null() {
                 return Err(Failure::Unsupported("a class with run-time state"));
             }
             self.each(field, 1, |copier, class| {
@@ -19,8 +23,9 @@ impl Copier<'_, '_> {
                 (*class).inheritance_cache = ptr::null_mut();
                 let has_constants_to_update = (*class).ce_flags & sys::ZEND_ACC_CONSTANTS_UPDATED == 0;
                 let has_statics = (*class).default_static_members_count > 0;
-                (*class).mutable_data__ptr = copier.slot_if(is_linked && has_constants_to_update)?;
-                (*class).static_members_table__ptr = copier.slot_if(is_linked && has_statics)?;
+                copier.slot_if(&raw mut (*class).mutable_data__ptr, is_linked && has_constants_to_update)?;
+                copier.slot_if(&raw mut (*class).static_members_table__ptr, is_linked && has_statics)?;
+                copier.note_class(class);
 
                 match (*class).ce_flags & sys::ZEND_ACC_ANON_CLASS {
                     0 => copier.class_name(&raw mut (*class).name)?,
@@ -39,6 +44,24 @@ impl Copier<'_, '_> {
                 copier.comment(&raw mut (*class).info.user.doc_comment)?;
                 copier.attributes(&raw mut (*class).attributes)
             })
+        }
+    }
+
+    /// The engine's own handlers stay as they are, but lie elsewhere in another process.
+    unsafe fn note_class(&mut self, class: *mut Class) {
+        self.note(class, Note::Class);
+        // SAFETY: the module's contract.
+        unsafe {
+            let handlers = [
+                (&raw const (*class).__bindgen_anon_2.create_object).cast::<usize>(),
+                (&raw const (*class).get_iterator).cast(),
+                (&raw const (*class).get_static_method).cast(),
+                (&raw const (*class).serialize).cast(),
+                (&raw const (*class).unserialize).cast(),
+                #[cfg(handlers_in_classes)]
+                (&raw const (*class).default_object_handlers).cast(),
+            ];
+            handlers.into_iter().for_each(|field| self.note(field, Note::Pointer));
         }
     }
 
@@ -151,6 +174,7 @@ impl Copier<'_, '_> {
                 if (*value).u1.type_info != sys::IS_INDIRECT {
                     return copier.value(value);
                 }
+                copier.note(value, Note::Pointer);
                 let parent =
                     |class: &*mut Class| Some((**class).__bindgen_anon_1.parent).filter(|parent| !parent.is_null());
                 let is_built_in = std::iter::successors(parent(&class), parent).any(|ancestor| {
@@ -168,6 +192,7 @@ impl Copier<'_, '_> {
         // SAFETY: the module's contract.
         unsafe {
             if (*field).is_null() || is_internal((**field).ce) {
+                self.note(field, Note::Pointer);
                 return Ok(());
             }
             self.each(field, 1, |copier, property| {
@@ -191,6 +216,7 @@ impl Copier<'_, '_> {
         // SAFETY: the module's contract.
         unsafe {
             if is_internal((**field).ce) {
+                self.note(field, Note::Pointer);
                 return Ok(());
             }
             // The engine flags such a constant, wherever it lies, for as long as it is raising the deprecation.

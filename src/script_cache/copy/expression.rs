@@ -1,6 +1,6 @@
 //! Copying constant expressions, which the engine keeps as syntax trees until they are first used.
 
-use super::{Copier, Failure, Step};
+use super::{Copier, Failure, Note, Step};
 use crate::zend::script::tree;
 use crate::zend::sys;
 
@@ -32,10 +32,10 @@ impl Copier<'_, '_> {
                 // Each request notes there which function it found.
                 #[cfg(callables_in_constants)]
                 sys::ZEND_AST_CALLABLE_CONVERT => {
-                    (*node.cast::<sys::zend_ast_fcc>()).fptr__ptr = self.slot_if(true)?;
-                    Ok(())
+                    self.slot_if(&raw mut (*node.cast::<sys::zend_ast_fcc>()).fptr__ptr, true)
                 }
                 _ => tree::children(node).iter_mut().filter(|child| !child.is_null()).try_for_each(|child| {
+                    self.note(child, Note::Pointer);
                     *child = self.duplicate_bytes(*child, node_size(*child)?)?;
                     self.node(*child)
                 }),

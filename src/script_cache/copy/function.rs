@@ -1,12 +1,12 @@
 //! Copying functions, methods and a file's main code.
 
-use super::{Copier, Failure, Step};
+use super::{Copier, Note, Step};
 use crate::zend::{LocalCell, sys};
 use std::ptr;
 
-static PREPARE: LocalCell<Option<unsafe fn(&mut sys::zend_op)>> = LocalCell::new(None);
+pub(super) static PREPARE: LocalCell<Option<unsafe fn(&mut sys::zend_op)>> = LocalCell::new(None);
 
-/// From now on `prepare` sees each instruction that is copied, when its second operand is in place. It must not call PHP.
+/// From now on `prepare` sees each instruction that is copied, when its operands are in place. It must not call PHP.
 pub fn prepare_instructions_with(prepare: Option<unsafe fn(&mut sys::zend_op)>) {
     PREPARE.set(prepare);
 }
@@ -20,12 +20,16 @@ impl Copier<'_, '_> {
             if !sys::is(original.type_, sys::ZEND_INTERNAL_FUNCTION) {
                 return self.user_function(field.cast());
             } else if original.fn_flags & sys::ZEND_ACC_ARENA_ALLOCATED == 0 {
+                self.note(field, Note::Pointer);
                 return Ok(());
             }
             // An inherited copy of a built-in method. It goes on sharing the original's per-request pointer.
             self.each(field.cast::<*mut sys::zend_internal_function>(), 1, |copier, method| {
+                copier.note(method, Note::Foreign);
                 if !super::is_internal(original.scope) {
-                    return Err(Failure::Unsupported("a built-in method of its own"));
+                    // An enum has such methods of its own.
+                    copier.refer_to_class(&raw mut (*method).scope);
+                    copier.slot_if(&raw mut (*method).run_time_cache__ptr, true)?;
                 }
                 copier.function(&raw mut (*method).prototype)
             })
@@ -43,7 +47,7 @@ impl Copier<'_, '_> {
             // The methods of a class that is not linked yet are only ever run through a linked copy.
             let can_run = (*function).scope.as_ref().is_none_or(|class| class.ce_flags & sys::ZEND_ACC_LINKED != 0);
             (*function).fn_flags |= sys::ZEND_ACC_IMMUTABLE;
-            (*function).run_time_cache__ptr = self.slot_if(can_run)?;
+            self.slot_if(&raw mut (*function).run_time_cache__ptr, can_run)?;
             self.body(function, can_run)
         }
     }
@@ -62,11 +66,13 @@ impl Copier<'_, '_> {
             if !is_own_method || count == 0 {
                 return self.each(field, count, |copier, inner| copier.user_function(inner));
             }
+            self.note(field, Note::Pointer);
             *field = self.duplicate(*field, count)?;
             (0..count).map(|index| (*field).add(index)).try_for_each(|inner| {
                 if (**inner).fn_flags & sys::ZEND_ACC_CLOSURE == 0 {
                     return self.user_function(inner);
                 }
+                self.note(inner, Note::Pointer);
                 *inner = self.duplicate(*inner, 1)?;
                 ((**inner).scope, (**inner).prototype) = (scope, ptr::null_mut());
                 self.finish_function(*inner)
@@ -86,9 +92,10 @@ impl Copier<'_, '_> {
     unsafe fn body(&mut self, code: *mut sys::zend_op_array, can_run: bool) -> Step {
         // SAFETY: the module's contract. Each count is that of the array beside it.
         unsafe {
+            self.note(code, Note::Function);
             (*code).refcount = ptr::null_mut();
             let has_statics = can_run && !(*code).static_variables.is_null();
-            (*code).static_variables_ptr__ptr = self.slot_if(has_statics)?;
+            self.slot_if(&raw mut (*code).static_variables_ptr__ptr, has_statics)?;
             self.instructions(code)?;
             self.parameters(code)?;
             self.array(&raw mut (*code).static_variables, |copier, value| copier.value(value))?;
@@ -110,7 +117,9 @@ impl Copier<'_, '_> {
             self.property((&raw mut (*code).prop_info).cast())?;
 
             // Other Zend extensions keep data of their own in an op array.
+            (*code).reserved.iter().filter(|mark| !mark.is_null()).for_each(|mark| self.note(mark, Note::Foreign));
             if let size @ 1.. = sys::zend_extensions_op_array_persist_calc(code) {
+                self.note(code, Note::Foreign);
                 sys::zend_extensions_op_array_persist(code, self.writer.allocate(size)?.as_ptr().cast());
             }
             Ok(())
@@ -137,7 +146,6 @@ impl Copier<'_, '_> {
                     if is_constant(instruction.op2_type) {
                         instruction.op2.constant = instruction.op2.constant.wrapping_add(shift);
                     }
-                    PREPARE.get().inspect(|prepare| prepare(instruction));
                     if is_constant(instruction.op1_type) {
                         instruction.op1.constant = instruction.op1.constant.wrapping_add(shift);
                         // These have faster handlers for a literal that is not counted, as none is now.
@@ -148,6 +156,9 @@ impl Copier<'_, '_> {
                             sys::zend_vm_set_opcode_handler_ex(instruction, 0, 0, 0);
                         }
                     }
+                    let handler = (&raw const instruction.handler).cast::<usize>();
+                    copier.note(handler, Note::Handler(*handler));
+                    PREPARE.get().inspect(|prepare| prepare(instruction));
                 }
                 Ok(())
             })?;

@@ -4,6 +4,8 @@
 //! pointer leads into the generation or to something that the engine made at start-up. Anything else, and anything
 //! unknown, fails the copy.
 //!
+//! For the file cache the same walk also notes each field that would differ in another process. See [`mod@portable`].
+//!
 //! It runs under the write lock, so it neither allocates from PHP nor runs PHP code.
 //!
 //! Safety, for every step: the field must lie in memory that this copier allocated, and point to a live structure of
@@ -12,9 +14,11 @@
 mod class;
 mod expression;
 mod function;
+mod portable;
 mod value;
 
 pub use function::prepare_instructions_with;
+pub use portable::{OwnUnit, portable, restore};
 pub use value::find_string;
 
 use super::linkage::Linkage;
@@ -45,12 +49,28 @@ pub struct Copy {
     pub strings_are_full: bool,
 }
 
+/// What lies at an address within a copy. Of two notes on one field the first counts.
+#[derive(Clone, Copy)]
+enum Note {
+    Pointer,
+    String,
+    Slot,
+    /// An instruction's handler, with the value that the engine gave it.
+    Handler(usize),
+    /// The start of one.
+    Function,
+    Class,
+    /// What another extension keeps there, or anything else that no other process could make sense of.
+    Foreign,
+}
+
 struct Copier<'w, 's> {
     writer: &'w mut Writer<'s>,
     /// The copy of everything that may be reached twice, by its original's address.
     copies: HashMap<usize, *mut u8, BuildHasherDefault<ahash::AHasher>>,
     /// Fields that point to what another step copies, perhaps later.
     references: Vec<*mut *mut u8>,
+    notes: Option<Vec<(*const u8, Note)>>,
     keep_comments: bool,
     strings_are_full: bool,
 }
@@ -58,6 +78,13 @@ struct Copier<'w, 's> {
 /// Copies a unit. It is the first of the bytes allocated.
 pub fn unit(writer: &mut Writer, original: &Unit, keep_comments: bool) -> Result<Copy, Failure> {
     let mut copier = Copier::new(writer, keep_comments);
+    let unit = walk(&mut copier, original)?;
+    // SAFETY: the walk has just written it.
+    unsafe { (*unit.as_ptr()).checksum = checksum(unit.as_ptr(), copier.writer.pending()) };
+    Ok(Copy { code: unit.cast(), strings_are_full: copier.strings_are_full })
+}
+
+fn walk(copier: &mut Copier, original: &Unit) -> Result<NonNull<Unit>, Failure> {
     // SAFETY: a unit is valid throughout, and each field passed lies in its copy.
     unsafe {
         let unit = copier.duplicate(ptr::from_ref(original), 1)?;
@@ -73,8 +100,7 @@ pub fn unit(writer: &mut Writer, original: &Unit, keep_comments: bool) -> Result
             .table(&raw mut (*script).function_table, |copier, value| copier.function(&raw mut (*value).value.func))?;
         copier.warnings(&raw mut (*unit).warnings)?;
         copier.resolve_references()?;
-        (*unit).checksum = checksum(unit, copier.writer.pending());
-        Ok(Copy { code: NonNull::new_unchecked(unit.cast()), strings_are_full: copier.strings_are_full })
+        Ok(NonNull::new_unchecked(unit))
     }
 }
 
@@ -122,16 +148,32 @@ pub unsafe fn checksum(unit: *const Unit, size: usize) -> u64 {
 impl<'w, 's> Copier<'w, 's> {
     fn new(writer: &'w mut Writer<'s>, keep_comments: bool) -> Self {
         let (copies, references) = Default::default();
-        Self { writer, copies, references, keep_comments, strings_are_full: false }
+        Self { writer, copies, references, notes: None, keep_comments, strings_are_full: false }
     }
 
     fn is_shared<T>(&self, pointer: *const T) -> bool {
         self.writer.generation.contains(pointer)
     }
 
-    /// The name of a new per-request pointer, or null.
-    fn slot_if<T>(&mut self, is_needed: bool) -> Result<*mut T, Full> {
-        Ok(ptr::without_provenance_mut(if is_needed { slots::name_of(self.writer.new_slot()?) } else { 0 }))
+    /// Every field of a copy that holds an address or a slot's name must come here.
+    #[inline]
+    fn note<T>(&mut self, field: *const T, note: Note) {
+        if let Some(notes) = &mut self.notes {
+            notes.push((field.cast(), note));
+        }
+    }
+
+    /// The name of a new per-request pointer.
+    fn new_slot(&mut self) -> Result<usize, Full> {
+        self.writer.new_slot().map(slots::name_of)
+    }
+
+    /// Gives `field` a new per-request pointer, or null.
+    unsafe fn slot_if<T>(&mut self, field: *mut *mut T, is_needed: bool) -> Step {
+        self.note(field, Note::Slot);
+        // SAFETY: the module's contract.
+        unsafe { *field = ptr::without_provenance_mut(if is_needed { self.new_slot()? } else { 0 }) };
+        Ok(())
     }
 
     unsafe fn duplicate_bytes<T>(&mut self, original: *const T, size: usize) -> Result<*mut T, Failure> {
@@ -153,6 +195,7 @@ impl<'w, 's> Copier<'w, 's> {
         size: usize,
         finish: impl FnOnce(&mut Self, *mut T) -> Step,
     ) -> Step {
+        self.note(field, Note::Pointer);
         // SAFETY: the module's contract.
         unsafe {
             let original = *field;
@@ -187,6 +230,7 @@ impl<'w, 's> Copier<'w, 's> {
     }
 
     unsafe fn refer_to_class(&mut self, field: *mut *mut sys::zend_class_entry) {
+        self.note(field, Note::Pointer);
         // SAFETY: the module's contract.
         if unsafe { !(*field).is_null() && !is_internal(*field) } {
             self.references.push(field.cast());

@@ -1,8 +1,8 @@
 //! Copying strings, values, tables, types and attributes.
 
-use super::{Copier, Failure, Step};
+use super::{Copier, Failure, Note, Step};
 use crate::zend::{OwnedStr, ZStr, array, string, sys};
-use hearth_core::code::{Full, Generation};
+use hearth_core::code::Generation;
 use std::mem::offset_of;
 use std::sync::atomic::{AtomicU32, Ordering::Release};
 
@@ -22,32 +22,32 @@ pub fn find_string(generation: Generation, hash: u64, bytes: &[u8]) -> Option<Ow
 impl Copier<'_, '_> {
     /// Shared strings are not flagged permanent, so nothing that outlives a request, such as PCRE's cache, keeps one.
     pub(super) unsafe fn string(&mut self, field: StringField) -> Step {
-        // SAFETY: the module's contract. Each new string is written into room of its size.
+        self.note(field, Note::String);
+        // SAFETY: the module's contract.
         unsafe {
             let Some(original) = ZStr::from_nullable(*field) else { return Ok(()) };
             if self.is_shared(original) || original.has_flag(sys::IS_STR_PERMANENT) {
                 return Ok(());
             }
-            let (bytes, hash) = (original.bytes(), original.hash());
-            let size = string::size_for(bytes.len());
-            let write = |place| string::write(place, bytes, hash, string::INTERNED);
-            *field = match (
-                sys::zend_interned_string_find_permanent(*field),
-                find_string(self.writer.generation, hash, bytes),
-            ) {
-                (permanent, _) if !permanent.is_null() => permanent,
-                (_, Some(shared)) => shared.into_raw(),
-                _ => match self.writer.intern(hash, size, |place| _ = write(place)) {
-                    Ok(shared) => shared.cast(),
-                    Err(Full::Strings) => {
-                        self.strings_are_full = true;
-                        return self.own_string(field);
-                    }
-                    Err(full) => return Err(full.into()),
-                },
+            let permanent = Some(sys::zend_interned_string_find_permanent(*field)).filter(|found| !found.is_null());
+            let Some(string) = permanent.or_else(|| self.intern(original.hash(), original.bytes())) else {
+                return self.own_string(field);
             };
+            *field = string;
             Ok(())
         }
+    }
+
+    /// `None` if there is no room for more shared strings.
+    #[inline]
+    pub(super) fn intern(&mut self, hash: u64, bytes: &[u8]) -> Option<*mut sys::zend_string> {
+        find_string(self.writer.generation, hash, bytes).map(OwnedStr::into_raw).or_else(|| {
+            // SAFETY: it is written into room of its size.
+            let write = |place| _ = unsafe { string::write(place, bytes, hash, string::INTERNED) };
+            let interned = self.writer.intern(hash, string::size_for(bytes.len()), write);
+            self.strings_are_full |= interned.is_err();
+            interned.ok().map(<*mut u8>::cast)
+        })
     }
 
     /// A string that lies with its script.
@@ -64,16 +64,21 @@ impl Copier<'_, '_> {
 
     /// A class's name, with a per-request pointer for the class that it names.
     pub(super) unsafe fn class_name(&mut self, field: StringField) -> Step {
-        // SAFETY: the module's contract. Other workers read the flag before the slot, so it is written last.
+        // SAFETY: the module's contract.
+        unsafe { self.string(field).and_then(|()| self.give_class_slot(*field)) }
+    }
+
+    /// # Safety
+    /// `raw` must be a live string.
+    pub(super) unsafe fn give_class_slot(&mut self, raw: *mut sys::zend_string) -> Step {
+        // SAFETY: the caller's promise. Other workers read the flag before the slot, so it is written last.
         unsafe {
-            self.string(field)?;
-            let name = ZStr::from_raw(*field);
+            let name = ZStr::from_raw(raw);
             let is_relative = [&b"self"[..], b"parent"].iter().any(|word| name.bytes().eq_ignore_ascii_case(word));
             // A permanent string is private to each process, so a slot written into one would be this worker's alone.
             if self.is_shared(name) && !is_relative && !name.has_flag(sys::IS_STR_CLASS_NAME_MAP_PTR) {
-                (**field).gc.refcount = self.slot_if::<u8>(true)?.addr() as u32;
-                AtomicU32::from_ptr(&raw mut (**field).gc.u.type_info)
-                    .fetch_or(sys::IS_STR_CLASS_NAME_MAP_PTR, Release);
+                (*raw).gc.refcount = self.new_slot()? as u32;
+                AtomicU32::from_ptr(&raw mut (*raw).gc.u.type_info).fetch_or(sys::IS_STR_CLASS_NAME_MAP_PTR, Release);
             }
             Ok(())
         }
@@ -97,7 +102,9 @@ impl Copier<'_, '_> {
             match kind {
                 ..sys::IS_STRING => {}
                 sys::IS_STRING => self.string(&raw mut (*value).value.str_)?,
-                sys::IS_ARRAY if (*value).value.arr.cast_const() == &raw const sys::zend_empty_array => {}
+                sys::IS_ARRAY if (*value).value.arr.cast_const() == &raw const sys::zend_empty_array => {
+                    self.note(value, Note::Pointer)
+                }
                 sys::IS_ARRAY => self.array(&raw mut (*value).value.arr, |copier, element| copier.value(element))?,
                 sys::IS_CONSTANT_AST => self.expression(&raw mut (*value).value.ast)?,
                 _ => return Err(Failure::Unsupported("a constant of an unknown type")),
@@ -133,6 +140,8 @@ impl Copier<'_, '_> {
             let flags = (*table).u.flags & (sys::HASH_FLAG_PACKED | sys::HASH_FLAG_UNINITIALIZED);
             ((*table).u.flags, (*table).pDestructor, (*table).nInternalPointer) =
                 (flags | sys::HASH_FLAG_STATIC_KEYS, None, 0);
+            let data = array::data_field(table);
+            self.note(data, Note::Pointer);
             if flags & sys::HASH_FLAG_UNINITIALIZED != 0 {
                 // Its data is a static of the engine's.
                 return Ok(());
@@ -140,7 +149,6 @@ impl Copier<'_, '_> {
             let is_packed = flags & sys::HASH_FLAG_PACKED != 0;
             let stride = array::stride(is_packed);
             let (slots, used) = (array::slot_bytes(&*table), (*table).nNumUsed as usize);
-            let data = array::data_field(table);
             *data = self.duplicate_bytes((*data).byte_sub(slots), slots + used * stride)?.byte_add(slots);
             for bucket in (0..used).map(|index| (*data).byte_add(index * stride)) {
                 let value = bucket.cast::<sys::zval>();

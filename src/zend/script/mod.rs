@@ -4,6 +4,7 @@ mod compile;
 pub mod environment;
 mod handle;
 pub mod hooks;
+pub mod identity;
 mod load;
 mod optimize;
 pub mod original;
