@@ -44,6 +44,14 @@ def test_output_that_cannot_be_written_is_a_failure():
         assert subprocess.run([*hearth_command(), "--help"], stdout=full, stderr=subprocess.DEVNULL).returncode == 1
 
 
+def test_a_reader_that_has_gone_gets_no_complaint():
+    reader, writer = os.pipe()
+    os.close(reader)
+    done = subprocess.run([*hearth_command(), "--help"], stdout=writer, stderr=subprocess.PIPE)
+    os.close(writer)
+    assert (done.returncode, done.stderr) == (141, b"")
+
+
 def is_hash_of(password, code):
     return php([], "-r", f"{code}; echo (int) password_verify('{password}', HEARTH_STATUS_PASSWORD_HASH);") == "1"
 

@@ -108,7 +108,7 @@ def a_later_line_undoes_the_cure(machine):
 
 def segment_in_no_folder(machine):
     place = machine.add("90-site.ini", f"hearth.segment={machine.etc}/missing/cache")
-    return "segment-refused", place, "Hearth", "Hearth", "No such file"
+    return "segment-refused", place, "Hearth", "Hearth", "No such file or directory (os error 2). It"
 
 
 def segment_is_another_file(machine):
@@ -122,6 +122,20 @@ def idle_setting(machine):
 
 def misspelt_setting(machine):
     return "no-effect", machine.add("90-site.ini", "hearth.segmnet=/x"), "Hearth", "Hearth", "there is no setting"
+
+
+def misspelt_setting_of_opcache(machine):
+    place = machine.add("90-site.ini", "opcache.memory_consumtion=256")
+    return "no-effect", place, "Hearth", "Hearth", "there is no setting"
+
+
+def no_break_space_in_a_name(machine):
+    return "no-effect", machine.add("90-site.ini", "apc.shm_size\xa0= 64M"), "Hearth", "Hearth", "there is no setting"
+
+
+def misspelt_setting_in_a_pool(machine):
+    place = machine.add_to_pool("php_admin_value[hearth.namespce]=shop")
+    return "no-effect", place, "Hearth", "Hearth", "There is no setting"
 
 
 def setting_too_late_in_a_pool(machine):
@@ -150,6 +164,7 @@ def script_cache_off(machine):
 FAULTS = [
     *(apcu_first, apcu_last, loaded_twice, opcache_has_the_scripts, a_later_line_undoes_the_cure),
     *(segment_in_no_folder, segment_is_another_file, idle_setting, misspelt_setting, setting_too_late_in_a_pool),
+    *(misspelt_setting_of_opcache, no_break_space_in_a_name, misspelt_setting_in_a_pool),
     *(bad_value, jit, user_cache_off, script_cache_off),
 ]
 
@@ -204,11 +219,13 @@ def test_a_php_that_would_not_start_is_named(machine):
     assert "must be a power of 2" in problem["detail"]
 
 
-def test_a_missing_library_and_a_syntax_error_are_named(machine):
+def test_a_missing_library_and_files_that_php_cannot_read_are_named(machine):
     library = machine.add("20-hearth.ini", "extension=/nowhere/hearth.so")
     mistake = machine.add("90-site.ini", "apc.shm_size=(64M")
-    found = dict(places(machine.examine()))
-    assert (found["no-library"], found["not-loaded"], found["ini-syntax"][0]) == (library, library, mistake[0])
+    (machine.fpm / "conf.d/95-windows.ini").write_text("apc.ttl=1\n", encoding="utf-16")
+    found = places(machine.examine())
+    assert {("no-library", library), ("not-loaded", library), ("ini-syntax", mistake)} <= set(found)
+    assert "unreadable" in dict(found)
 
 
 def test_it_leaves_nothing_behind_and_runs_none_of_the_sites_code(machine, open_folder):

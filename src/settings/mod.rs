@@ -60,12 +60,17 @@ fn ours() -> impl Iterator<Item = &'static Setting> {
 fn warn_of_misspelt_names() {
     for name in ini::configured_names().map(ZStr::bytes) {
         let shown = name.escape_ascii();
+        let is_of = |family: &[u8]| name.get(..family.len()).is_some_and(|start| start.eq_ignore_ascii_case(family));
         match all().map(Setting::name).find(|ours| ours.as_bytes().eq_ignore_ascii_case(name)) {
             Some(ours) if ours.as_bytes() != name => {
                 error::warn_at_startup(format_args!("{shown} has no effect. Write it as {ours}"))
             }
-            None if name.get(..7).is_some_and(|start| start.eq_ignore_ascii_case(b"hearth.")) => {
-                error::warn_at_startup(format_args!("there is no setting {shown}"))
+            None if is_of(b"hearth.") => error::warn_at_startup(format_args!("there is no setting {shown}")),
+            // APCu and OPcache pass over these in silence, so a command's output must not change.
+            None if (is_of(b"apc.") || (is_of(b"opcache.") && changes::HAS_SCRIPT_SETTINGS.get()))
+                && !ini::registered_names().any(|registered| registered.bytes() == name) =>
+            {
+                notes::add_for_server(format!("there is no setting {shown}"))
             }
             _ => {}
         }

@@ -31,7 +31,10 @@ final class Console
     public static function print(string $text): void
     {
         if (@fwrite(STDOUT, $text) !== strlen($text)) {
-            throw new Failure('the output cannot be written');
+            // A reader that has had enough, as `head` does, is told nothing. The status is that of SIGPIPE.
+            str_contains(error_get_last()['message'] ?? '', 'errno=32 ')
+                ? exit(141)
+                : throw new Failure('the output cannot be written');
         }
     }
 

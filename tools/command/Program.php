@@ -108,7 +108,7 @@ final class Program
             $stop = static function (int $signal): never {
                 throw new Failure('interrupted', 128 + $signal);
             };
-            foreach ([SIGHUP, SIGINT, SIGTERM] as $signal) {
+            foreach ([SIGINT, SIGTERM] as $signal) {
                 pcntl_signal($signal, $stop, restart_syscalls: false);
             }
         }

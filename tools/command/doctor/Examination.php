@@ -51,8 +51,11 @@ final class Examination
      */
     public function outcome(array $ignored): array
     {
-        $problems = [];
-        foreach ([...$this->findings, ...($this->facts === null ? [] : Finding::all($this->facts))] as $finding) {
+        [$problems, $findings] = [[], $this->findings];
+        if ($this->facts !== null) {
+            array_push($findings, ...Finding::all($this->facts), ...$this->whereabouts->misspeltInPool($this->facts));
+        }
+        foreach ($findings as $finding) {
             $home = $this->whereabouts->homeFor($finding);
             if (!in_array($finding->id, $ignored, true)) {
                 $problems[] = [

@@ -4,6 +4,8 @@ declare(strict_types=1);
 
 namespace Hearth\Command;
 
+use Hearth\Checks\Finding;
+
 /** One way in which PHP is set up on this machine: the command line, PHP-FPM or Apache's module. */
 final class Installation
 {
@@ -54,6 +56,24 @@ final class Installation
         $servers[] = self::ofFpm($own, $ini, $scanned, "$etc/php-fpm.conf");
         $servers[] = $etc === PHP_SYSCONFDIR ? self::ofApache($own, $ini, $scanned, 'libphp.so') : null;
         return array_values(array_filter($servers));
+    }
+
+    /** @return list<Finding> */
+    public function unreadableFiles(): array
+    {
+        $findings = [];
+        foreach ([...$this->iniFiles, ...$this->fpm->files ?? []] as $file) {
+            $text = @file_get_contents($file);
+            $fix = match (true) {
+                $text === false => 'Run the doctor as root, or remove a link that leads nowhere',
+                str_contains($text, "\0") => 'Save it as UTF-8. It has zero bytes, as UTF-16 does',
+                default => null,
+            };
+            if ($fix !== null) {
+                $findings[] = new Finding('unreadable', 'A configuration file cannot be read.', $fix, detail: $file);
+            }
+        }
+        return $findings;
     }
 
     private static function ofFpm(string $version, string $ini, string $scanned, string $conf): ?self

@@ -37,7 +37,8 @@ final class Line
             } elseif (preg_match('/^(?:php_\w+\[\s*([^\]]+?)\s*\]|([^;=\s][^;=]*?))\s*=(.*)/', $text, $match)) {
                 $value = (@parse_ini_string("value=$match[3]") ?: [])['value'] ?? '';
                 $value = is_string($value) ? $value : '';
-                $name = trim($match[1] . $match[2], '\'"');
+                // PHP takes a no-break space for part of the name, and the line is found all the same.
+                $name = trim($match[1] . $match[2], "'\" \x80..\xff");
                 if (in_array(strtolower($name), ['extension', 'zend_extension'], true)) {
                     $name = 'extension=' . (string) preg_replace('/^lib|\.so$/', '', basename($value));
                 }

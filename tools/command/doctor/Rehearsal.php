@@ -5,7 +5,6 @@ declare(strict_types=1);
 namespace Hearth\Command;
 
 use Closure;
-use Hearth\Checks\Finding;
 
 /**
  * Starts a PHP of its own on an installation's files, to learn what the next restart would bring.
@@ -59,7 +58,7 @@ final class Rehearsal
         $log = new StartupLog($this->named($log));
         $examinations = [];
         foreach ($answers ?: ['' => null] as $pool => $answer) {
-            $findings = [...$this->unreadableFiles(), ...$log->findings(hasStarted: $answer !== null)];
+            $findings = [...$this->installation->unreadableFiles(), ...$log->findings(hasStarted: $answer !== null)];
             $poolLines = $this->installation->fpm->pools[$pool] ?? [];
             $examinations[] = new Examination(
                 $this->installation->kind,
@@ -149,18 +148,5 @@ final class Rehearsal
     private function named(string $text): string
     {
         return $this->segment === null ? $text : str_replace($this->standIn, $this->segment, $text);
-    }
-
-    /** @return list<Finding> */
-    private function unreadableFiles(): array
-    {
-        $files = [...$this->installation->iniFiles, ...$this->installation->fpm->files ?? []];
-        $complain = static fn (string $file): Finding => new Finding(
-            'unreadable',
-            'A file of the configuration cannot be read.',
-            'Run the doctor as root, or remove a link that leads nowhere',
-            detail: $file,
-        );
-        return array_map($complain, array_values(array_diff($files, array_filter($files, is_readable(...)))));
     }
 }

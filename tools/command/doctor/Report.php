@@ -24,6 +24,9 @@ final class Report
             default => "$count problems found. After a change, restart the server.",
         };
         $kinds = array_column($outcomes, 'kind');
+        if ($count > 0 && array_intersect($kinds, ['fpm', 'apache']) !== [] && @fileowner('/proc/self') !== 0) {
+            $lines[] = 'Servers start as root, and you are not. If a permission is denied, try again with sudo.';
+        }
         if (in_array('fpm', $kinds, true)) {
             $lines[] = 'This is how PHP would start now. To see how full the running caches are, add --fpm SOCKET.';
         } elseif ($kinds === ['cli']) {

@@ -4,6 +4,7 @@ declare(strict_types=1);
 
 namespace Hearth\Command;
 
+use Hearth\Checks\Facts;
 use Hearth\Checks\Finding;
 
 /** Which line of a PHP's configuration a finding is about. */
@@ -27,6 +28,20 @@ final class Whereabouts
     }
 
     /**
+     * PHP-FPM drops a pool's line for a setting that nobody has registered, and the extension never hears of it.
+     *
+     * @return list<Finding>
+     */
+    public function misspeltInPool(Facts $facts): array
+    {
+        $families = $facts->has('Zend OPcache') ? 'hearth|apc|opcache' : 'hearth|apc';
+        $names = $facts->has('hearth') ? preg_grep("/^($families)\./i", array_column($this->pool, 'name')) : [];
+        $complain = static fn (string $name): Finding
+            => new Finding('no-effect', "There is no setting $name.", 'Correct the line, or remove it', [$name]);
+        return array_map($complain, array_values(array_diff($names ?: [], array_keys($facts->settings))));
+    }
+
+    /**
      * @param list<string> $warnings all that the same PHP has, which tell the pool's lines that were refused
      * @return array{file: string|null, line: int|null, text: string|null}
      */
@@ -40,9 +55,12 @@ final class Whereabouts
                 return ['file' => $line->file, 'line' => $line->number, 'text' => $line->text];
             }
         }
-        return $finding->id === 'ini-syntax' && preg_match('/^.* in (.+) on line (\d+)$/', $finding->detail, $place)
-            ? ['file' => $place[1], 'line' => (int) $place[2], 'text' => null]
-            : ['file' => $this->homeFor($finding), 'line' => null, 'text' => null];
+        if ($finding->id === 'ini-syntax' && preg_match('/^.* in (.+) on line (\d+)$/', $finding->detail, $place)) {
+            // PHP has counted a line's end before it finds it unexpected.
+            $number = (int) $place[2] - (int) str_contains($finding->detail, 'unexpected END_OF_LINE');
+            return ['file' => $place[1], 'line' => $number, 'text' => null];
+        }
+        return ['file' => $this->homeFor($finding), 'line' => null, 'text' => null];
     }
 
     /** The file to add its cure to, if that is a line of php.ini which none has yet. */

@@ -31,9 +31,12 @@ pub fn blank(path: &Path, access: Access) -> Result<NamedTempFile, Refusal> {
             return Err(Refusal::Busy);
         }
         // A stranger's file of that name must not keep a segment from being made.
-        Err(_) => {
+        Err(first) => {
+            // The second error names a random file, which would only puzzle.
+            let plainest = |second: io::Error| if second.kind() == first.kind() { first } else { second };
             let folder = path.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(".".as_ref());
-            let (file, name) = tempfile::Builder::new().prefix(PREFIX).tempfile_in(folder)?.into_parts();
+            let (file, name) =
+                tempfile::Builder::new().prefix(PREFIX).tempfile_in(folder).map_err(plainest)?.into_parts();
             let file = NamedTempFile::from_parts(above_stdio(file)?, name);
             lock(file.as_file(), Company::Alone)?;
             file
