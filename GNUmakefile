@@ -5,7 +5,7 @@ TOOLS := target/tools/bin
 PYTHON := PYTHONPATH=scripts PYTHONDONTWRITEBYTECODE=1 python3
 PYTEST := PYTHONDONTWRITEBYTECODE=1 $(TOOLS)/pytest
 
-.PHONY: build run test lint bundle test-core test-php test-servers test-yourls test-php84 test-php85
+.PHONY: build run test lint bundle picture test-core test-php test-servers test-yourls test-php84 test-php85
 .PHONY: test-version test-phpt bench conformance soak fuzz help
 
 build: ## Build target/release/libhearth.so
@@ -43,6 +43,10 @@ lint: $(TOOLS)/pytest $(TOOLS)/mago ## Run the linters and type checkers
 
 bundle: ## Build bin/hearth and web/apc.php from their parts in tools/
 	@$(PYTHON) scripts/bundle.py
+
+picture: build $(TOOLS)/pytest ## Retake the README's picture of the status page, under a minute of traffic
+	@scripts/setup.sh test
+	PYTHONPATH=scripts PYTHONDONTWRITEBYTECODE=1 $(TOOLS)/python scripts/picture.py
 
 test-core: ## Test the shared-memory crate
 	cargo test --package hearth-core --locked
