@@ -76,8 +76,13 @@ def scale() -> Iterator[Row]:
         yield f"scale, {count:,}: {name}, both with the hint", peer[name], hinted[name]
 
 
+def medians(pairs: list[tuple[float, float]]) -> tuple[float, float]:
+    """The peer's median, and ours by the median ratio of neighbouring runs, which cancels drift."""
+    baseline = statistics.median(peer for peer, _ in pairs)
+    return baseline, baseline * statistics.median(ours / peer for peer, ours in pairs)
+
+
 def latency(site: Site, settings: list[str], peer_caches: list[str]) -> tuple[float, float]:
-    """The peer's median, and ours by the median ratio of neighbouring requests, which cancels drift."""
     uris: Sequence[str | None] = site.uris or [None]
 
     def visit(server: Server, uri: str | None) -> float:
@@ -97,8 +102,7 @@ def latency(site: Site, settings: list[str], peer_caches: list[str]) -> tuple[fl
                 uri = random.choice(uris)
                 times = {server: visit(server, uri) for server in random.sample([peer, ours], 2)}
                 pairs.append((times[peer], times[ours]))
-    baseline = statistics.median(peer for peer, _ in pairs)
-    return baseline, baseline * statistics.median(ours / peer for peer, ours in pairs)
+    return medians(pairs)
 
 
 def page_of(kind: str) -> Install:
@@ -130,6 +134,27 @@ def requests() -> Iterator[Row]:
                 yield name, *latency(site, settings, peer)
 
 
+def commands() -> Iterator[Row]:
+    def run(site: Site, line: str, caches: list[str]) -> tuple[float, str]:
+        script, *arguments = line.split()
+        settings = [*sites.EXTENSIONS, "opcache.enable_cli=1", "opcache.file_cache_only=1", *caches]
+        start = time.perf_counter()
+        output = php(settings, site.script.parents[1] / script, *arguments)
+        return (time.perf_counter() - start) * 1000, output
+
+    for application, line in [("Symfony", "bin/console.php debug:router"), ("Laravel", "artisan.php list")]:
+        if is_wanted(name := f"command: {application}, {line.split()[1]}"):
+            with APPLICATIONS[application]() as site, tempfile.TemporaryDirectory() as folder:
+                sides = [[*side, f"opcache.file_cache={folder}"] for side in (APCU + OPCACHE, HEARTH)]
+                pairs = []
+                for _ in range(60):
+                    runs = {side: run(site, line, sides[side]) for side in random.sample([0, 1], 2)}
+                    if runs[0][1] != runs[1][1]:
+                        sys.exit(f"{name} prints something else than on the stock extensions")
+                    pairs.append((runs[0][0], runs[1][0]))
+            yield name, *medians(pairs)
+
+
 def throughput() -> Iterator[Row]:
     def rate(site: Site, caches: list[str]) -> float:
         with fpm([*SERVER, "opcache.file_update_protection=0", *caches], 4) as server, nginx(server, site) as url:
@@ -154,6 +179,7 @@ for title, rows in {
     "in 32 MB": pressure(),
     "with ten times the entries": scale(),
     "ms per request under PHP-FPM": requests(),
+    "ms per command, with a warm file cache": commands(),
     "requests per second through nginx, 4 workers": throughput(),
 }.items():
     for number, (name, peer, ours) in enumerate(rows):

@@ -85,10 +85,28 @@ function php(array $settings, string $code, array $arguments = []): string
         array_push($command, '-d', $setting);
     }
     $script = scratch('run-' . md5($code) . '.php', "<?php require '" . __FILE__ . "'; $code");
-    $process = proc_open([...$command, $script, ...$arguments], [1 => ['pipe', 'w'], 2 => ['redirect', 1]], $pipes);
+    $streams = [1 => ['pipe', 'w'], 2 => ['redirect', 1]];
+    // A thread-safe PHP does not pass its working directory on by itself.
+    $process = proc_open([...$command, $script, ...$arguments], $streams, $pipes, getcwd() ?: null);
     $output = preg_replace('/\n+/', "\n", trim(stream_get_contents($pipes[1])));
     proc_close($process);
     return "$output\n";
+}
+
+/**
+ * Runs code in new PHPs: one that fills a file cache, one that reads it, and one that has to read it for a single request.
+ * It prints nothing if each prints `$expected`, and the readers save nothing more.
+ */
+function check_through_the_file_cache(string $code, string $expected): void
+{
+    $folder = dirname(scratch('file-cache-' . md5($code) . '/.'));
+    $code = "getenv('RESET') && opcache_reset(); $code";
+    $figures = '$figures = hearth_status()["script_cache"]; show($figures["file_cache_writes"] > 0);';
+    foreach ([['', 'true'], ['', 'false'], ['1', 'false']] as [$reset, $saves]) {
+        putenv("RESET=$reset");
+        $output = php(["opcache.file_cache=$folder", 'opcache.file_cache_only=1'], $code . $figures);
+        echo $output === "$expected$saves\n" ? '' : "Through the file cache:\n$output";
+    }
 }
 
 /** How often a script has been served from the cache, or null if it is not cached. */

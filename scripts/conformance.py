@@ -1,6 +1,6 @@
 """Runs upstream .phpt suites, from Debian's source packages, on the stock extension and on Hearth.
 
-Usage: conformance.py [apcu | opcache | engine | engine-twice]...
+Usage: conformance.py [apcu | opcache | engine | engine-twice | engine-from-disk]...
 It lists each test that only the stock extension passes, and fails on any that the docs do not name.
 PHP_SOURCE=folder takes PHP's tests from there. If a source package cannot be had, it says so and exits with 77.
 """
@@ -8,6 +8,7 @@ PHP_SOURCE=folder takes PHP's tests from there. If a source package cannot be ha
 import os
 import re
 import sys
+import tempfile
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -27,7 +28,8 @@ class Suite:
     stock: list[str]
     settings: list[str]
     options: list[str] = field(default_factory=list)
-    left_out: str = r"opcache\.(jit|preload|file_cache)"
+    left_out: str = r"opcache\.(jit|preload)"
+    is_from_disk: bool = False
 
 
 SUITES = {
@@ -36,6 +38,8 @@ SUITES = {
     "engine": Suite(f"php{VERSION}", ENGINE, OPCACHE, CACHING),
     # The second run of each test, in the same process, is served from the cache.
     "engine-twice": Suite(f"php{VERSION}", ENGINE, OPCACHE, CACHING, ["--repeat", "2"]),
+    # The second run of each test, in another process, is served from a file cache, which drops files that are gone.
+    "engine-from-disk": Suite(f"php{VERSION}", ENGINE, OPCACHE, CACHING, ["--keep-php"], is_from_disk=True),
 }
 
 
@@ -58,8 +62,18 @@ def conforms(name: str) -> bool:
         results = phpt.run(tests, [*caches, *suite.settings], suite.options)
         return {Path(test) for test, result in results.items() if result == "PASSED"}
 
+    def passing_from_disk() -> set[Path]:
+        with tempfile.TemporaryDirectory() as folder:
+            caches, runs, sizes = [*HEARTH, f"opcache.file_cache={folder}", "opcache.file_cache_only=1"], [], []
+            for _ in range(2):
+                runs.append(passing(caches))
+                sizes.append(sum(pack.stat().st_blocks for pack in Path(folder).rglob("*.pack")))
+        if not sizes[0] <= sizes[1] < sizes[0] * 1.05:
+            sys.exit(f"{name}: the second run was not served from the file cache")
+        return runs[0] & runs[1]
+
     expected = passing(suite.stock)
-    missed = sorted(expected - passing(HEARTH))
+    missed = sorted(expected - (passing_from_disk() if suite.is_from_disk else passing(HEARTH)))
     pages = [ROOT / "docs/compatibility.md", ROOT / "docs/php-versions.md"]
     explained = "".join(page.read_text() for page in pages if page.exists())
     unexplained = [test for test in missed if f"`{test.stem}`" not in explained]

@@ -39,6 +39,7 @@ __halt_compiler();tail
 PHP);
 $run = "require_once '$base'; show(require '$main');";
 echo $uncached = php(['opcache.enable=0'], $run);
+check_through_the_file_cache($run, $uncached);
 for ($request = 0; $request < 3; $request++) {
     in_child(function () use ($run, $uncached, $main) {
         ob_start();

@@ -7,6 +7,8 @@ import json
 import os
 import re
 import shutil
+from collections import Counter
+from contextlib import nullcontext
 from difflib import unified_diff
 from pathlib import Path
 from urllib.parse import quote
@@ -67,20 +69,24 @@ def test_every_answer_is_that_of_plain_php(seed, tmp_path):
     files = author.files()
     deploy(tmp_path, 0, files)
     uncached = ["opcache.enable=0"] * HAS_OWN_OPCACHE
+    # Another server, with other addresses, then gets each request first and leaves its scripts in a file cache.
+    is_from_disk = seed % 4 == 3
+    settings = [*COMMON, *HEARTH, *settings, *[f"opcache.file_cache={tmp_path}"] * is_from_disk]
     with (
         fpm([*COMMON, *uncached, "realpath_cache_size=0"], pools=POOLS) as plain,
-        fpm([*COMMON, *HEARTH, *settings], workers=1 + seed % 2, pools=POOLS) as server,
+        fpm(settings, workers=1 + seed % 2, pools=POOLS) as server,
+        fpm([*settings, "opcache.file_cache_only=1"], pools=POOLS) if is_from_disk else nullcontext() as writer,
     ):
-        plan, hits = author.plan(tmp_path), 0
+        plan, figures = author.plan(tmp_path), Counter()
         for run in range(1, RUNS + 1):
             pool = "other" if author.chance(10) else "www"
             expected = answer(plain, tmp_path, plan, pool)
-            for _ in range(author.pick(1, 1, 2, 10)):
-                actual = answer(server, tmp_path, plan, pool)
+            for asked in [writer] * is_from_disk + [server] * author.pick(1, 1, 2, 10):
+                actual = answer(asked, tmp_path, plan, pool)
                 # Plain PHP can crash on these programs too, and then there is no answer to agree with.
                 if expected != actual and not expected.startswith("502"):
                     difference = unified_diff(expected.splitlines(), actual.splitlines(), "plain", "cached", n=1)
-                    pytest.fail("\n".join([f"run {run}: {plan}", *difference, server.log()]), pytrace=False)
+                    pytest.fail("\n".join([f"run {run}: {plan}", *difference, asked.log()]), pytrace=False)
             plan = author.plan(tmp_path) if author.chance(15) else author.vary(plan, tmp_path)
 
             change = author.pick(*["none"] * 15, "edit", "edit", "deploy", "reset")
@@ -93,5 +99,7 @@ def test_every_answer_is_that_of_plain_php(seed, tmp_path):
             elif change == "deploy":
                 deploy(tmp_path, run, files)
             if change == "reset" or (change == "deploy" and needs_resets) or run == RUNS:
-                hits += server.run("$hits = hearth_status()['script_cache']['hits']; opcache_reset(); return $hits;")
-        assert hits > 10 * RUNS
+                status = server.run("$status = hearth_status()['script_cache']; opcache_reset(); return $status;")
+                figures.update({name: status[name] for name in ["hits", "file_cache_reads", "file_cache_writes"]})
+        assert figures["hits"] > 10 * RUNS
+        assert not is_from_disk or figures["file_cache_reads"] > 5 * figures["file_cache_writes"]

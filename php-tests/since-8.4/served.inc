@@ -11,6 +11,7 @@ function compare_with_uncached(string ...$sources): void
     $run = 'set_error_handler(fn ($level, $message) => print("$message\n"));';
     $run .= implode(array_map(static fn (string $file) => "require '$file';", $files));
     echo $uncached = php(['opcache.enable=0'], $run);
+    check_through_the_file_cache($run, $uncached);
     for ($request = 0; $request < 3; $request++) {
         in_child(static function () use ($run, $uncached, $files): void {
             ob_start();
