@@ -94,7 +94,7 @@ function php(array $settings, string $code, array $arguments = []): string
 }
 
 /**
- * Runs code in new PHPs: one that fills a file cache, one that reads it, and one that has to read it for a single request.
+ * Runs code in new PHPs: one that fills a file cache, one that reads it, and one that reads it after a reset.
  * It prints nothing if each prints `$expected`, and the readers save nothing more.
  */
 function check_through_the_file_cache(string $code, string $expected): void
