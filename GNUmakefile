@@ -105,7 +105,7 @@ soak: build $(TOOLS)/pytest ## Kill 10,000 workers, deploy 1,000 releases, and r
 fuzz: ## Fuzz the decoders for SECONDS=60 each
 	@scripts/fuzz.sh $(or $(SECONDS),60)
 
-include packaging/targets.mk
+include packaging/targets.mk scripts/zts.mk
 
 help:
 	@sed -n 's/^\([a-z0-9-]*\):.*## /\1\t/p' $(MAKEFILE_LIST) | expand -t 16

@@ -6,10 +6,6 @@ PHP_ARG_ENABLE([hearth],
   [yes])
 
 if test "$PHP_HEARTH" != "no"; then
-  if test "$PHP_THREAD_SAFETY" = "yes"; then
-    AC_MSG_ERROR([Hearth needs a PHP that is not thread-safe, and $PHP_CONFIG belongs to a ZTS build])
-  fi
-
   AC_ARG_VAR([CARGO], [Rust's build tool])
   AC_PATH_PROG([CARGO], [cargo])
   if test ! -x "$CARGO"; then

@@ -8,7 +8,7 @@ import pytest
 from harness import sites
 from harness.fpm import fpm
 from harness.manual import blocks
-from harness.php import PHP, ROOT, VERSION, php_config, write
+from harness.php import PHP, ROOT, VERSION, php_config
 
 EXTENSION = php_config("--extension-dir").lstrip("/") + "/hearth.so"
 INI = f"etc/php/{VERSION}/mods-available/hearth.ini"
@@ -94,11 +94,8 @@ def test_configure_works_from_another_folder(clone, tmp_path):
     assert files(tmp_path / "root") == INSTALLED
 
 
-def test_configure_names_what_is_missing(clone, tmp_path):
+def test_configure_names_what_is_missing(clone):
     assert "built with cargo, which was not found" in clone.run("phpize; ./configure CARGO=/no/cargo", succeeds=False)
-    write(tmp_path / "main/php_config.h", "#define ZTS 1\n")
-    threaded = other_php_config(tmp_path, {"--include-dir": tmp_path})
-    assert "not thread-safe" in clone.run(f"./configure --with-php-config={threaded}", succeeds=False)
 
 
 def test_clean_spares_other_libraries(clone):

@@ -5,7 +5,7 @@ import signal
 import subprocess
 import tempfile
 from collections.abc import Iterable, Iterator
-from contextlib import closing, contextmanager
+from contextlib import closing, contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -26,6 +26,16 @@ def fetch(port: int, path: str) -> str:
     if response.status != 200:
         raise RuntimeError(f"{path} answered {response.status}:\n{body[:2000]}")
     return body
+
+
+def sockets(pid: int) -> set[str]:
+    """Those that a process has open, beyond its standard streams."""
+    targets = set()
+    with suppress(FileNotFoundError, ProcessLookupError):
+        for descriptor in Path(f"/proc/{pid}/fd").iterdir():
+            with suppress(FileNotFoundError, ProcessLookupError):
+                targets |= {str(descriptor.readlink())} if int(descriptor.name) > 2 else set()
+    return {target for target in targets if target.startswith("socket:")}
 
 
 @dataclass
@@ -60,9 +70,14 @@ class Apache(WebServer):
         """Gracefully unless told otherwise, and with other settings if any are given."""
         if settings is not None:
             (self.folder / "php.ini").write_text(ini_text(settings, self.ini))
-        starts = self.log().count("resuming normal operations")
+        starts, earlier = self.log().count("resuming normal operations"), self.children()
         self.master.send_signal(how)
         self.await_start(starts + 1)
+        if IS_THREAD_SAFE:
+            # The event MPM's children take a moment to hear of it.
+            wait_for(
+                lambda: not any(sockets(child) & sockets(self.master.pid) for child in earlier), "the old children"
+            )
 
 
 def apache_modules(workers: int) -> str:

@@ -1,11 +1,6 @@
 /* The engine headers that the bindings are made from, and what only a C compiler can make of them. */
 
 #include "php.h"
-
-#ifdef ZTS
-#error "Hearth does not support thread-safe PHP. Build it against a non-thread-safe PHP, as PHP-FPM uses."
-#endif
-
 #include "SAPI.h"
 #include "php_ini.h"
 #include "php_main.h"
