@@ -57,7 +57,7 @@ fill() {
 }
 
 docs=$tree/usr/share/doc/php$php-hearth
-install -D --mode=644 --target-directory="$docs" "$here/../docs/install.md"
+install -D --mode=644 --target-directory="$docs" "$here"/../docs/*.md
 python3 "$here/notices.py" >"$docs/copyright"
 mkdir -p "$tree/usr/share/man/man1"
 help2man --no-info --name="check, read and change PHP's shared caches" --version-string="$(version_of hearth)" \

@@ -220,7 +220,8 @@ def test_mediawiki(host):
         host.follow(*blocks("docs/applications.md", "MediaWiki"), folder=folder)
         host.run(RESTART)
         assert uses_it_for_objects()
-        assert re.search(r"hits\W+[1-9]", host.follow(*blocks("docs/applications.md", "Is it working?")))
+        status = host.follow(*blocks("docs/applications.md", "Is it working?"))
+        assert re.findall(r"^(\S*hits) +[1-9]", status, re.M) == ["hits", "script_cache.hits"]
 
 
 def test_going_back_for_the_scripts(host):
