@@ -12,6 +12,7 @@
 //! | Layer | Its type | Its job |
 //! | --- | --- | --- |
 //! | [`named`], `census`, `handle` | [`Cache`] | Making or opening a cache |
+//! | `follower` | [`Follower`] | Keeping copies of another store's keys fresh |
 //! | `file` | `Label`, `Attachment` | The file of a named segment |
 //! | `ops` | [`Worker`], [`Hit`] | Fetching, storing, listing, counting |
 //! | `room` | `Room` | Making room: expiry, compaction, eviction |
@@ -24,6 +25,7 @@
 
 mod census;
 mod file;
+mod follower;
 mod handle;
 mod index;
 mod loans;
@@ -37,8 +39,9 @@ mod table;
 
 pub use census::Identity;
 pub use file::Party;
+pub use follower::{FollowError, Follower, Health, Report};
 pub use handle::Cache;
 pub use index::Lead;
-pub use memory::{Config, CreateError, Form, MAX_SIZE, MIN_SIZE, Metadata, Namespace, Value};
+pub use memory::{Config, CreateError, Form, MAX_SIZE, MIN_SIZE, Metadata, Namespace, Ticket, Value};
 pub use ops::{Claim, Cursor, Hit, Lapsed, Listing, Mirror, Mode, Stats, Turn, Will, Worker};
 pub use room::StoreError;

@@ -21,6 +21,7 @@ use std::{fs, fs::File, io};
 /// whole file, and so both.
 const HOLD: i64 = 0;
 pub(super) const ACCEPTED: i64 = 2;
+const FIRST_POST: i64 = 64;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Company {
@@ -62,7 +63,11 @@ pub fn is_in_use(file: &File, label: &Label) -> io::Result<bool> {
 
 /// Takes the hold, or changes it without a gap in between. `false` if somebody else's is in the way.
 pub fn lock(file: &File, company: Company) -> io::Result<bool> {
-    match fcntl(file, FcntlArg::F_OFD_SETLK(&request(HOLD, company))) {
+    try_lock(file, HOLD, company)
+}
+
+fn try_lock(file: &File, byte: i64, company: Company) -> io::Result<bool> {
+    match fcntl(file, FcntlArg::F_OFD_SETLK(&request(byte, company))) {
         Ok(_) => Ok(true),
         Err(Errno::EAGAIN | Errno::EACCES) => Ok(false),
         Err(error) => Err(error.into()),
@@ -113,6 +118,11 @@ impl Attachment {
         if !self.is_named[cell].swap(true, Relaxed) {
             _ = self.label().and_then(|label| names::add(self.file()?, &label, name));
         }
+    }
+
+    /// Makes this process the one follower of a post, until it ends. `false` if there is another.
+    pub fn hold_post(&self, number: usize) -> io::Result<bool> {
+        try_lock(self.file()?, FIRST_POST + 2 * number as i64, Company::Alone)
     }
 
     /// The last to leave makes the file one that can be trusted after a reboot.

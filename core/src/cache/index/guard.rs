@@ -137,7 +137,7 @@ impl<'c> LineGuard<'c> {
     fn publish(&self, word: &AtomicU32, draft: &AtomicU32, block: Block, next: u32) {
         let entry = self.segment.entry(block);
         entry.next.store(next, Relaxed);
-        self.expect_expiry(entry.expires.load(Relaxed));
+        self.expect_expiry(entry.deadline());
         if entry.form().is_image() {
             self.line.has_images.store(1, Relaxed);
         }
@@ -179,7 +179,7 @@ impl<'c> LineGuard<'c> {
                     break;
                 }
                 entries = entries.saturating_add(1);
-                earliest = earliest.min(entry.expires.load(Relaxed));
+                earliest = earliest.min(entry.deadline());
                 images |= entry.form().is_image();
                 prefixes = prefixes.union(Summary::of(self.key(link)));
             }

@@ -7,6 +7,7 @@
 //!
 //! The key and the body never change once the entry is linked. A scalar has no body: it is the header's `word`.
 
+use super::board::TERMS;
 use super::config::MAX_SIZE;
 use super::heap::{Block, BlockHeader};
 use super::value::Form;
@@ -39,6 +40,7 @@ shared_struct! {
         pub next: AtomicU32,
         pub hash: AtomicU32,
         pub key_len: AtomicU32,
+        /// Its last second or, if it is followed, its term.
         pub expires: AtomicU32,
         pub word: AtomicU64,
         /// A [`Form`] and the flags above.
@@ -50,7 +52,7 @@ shared_struct! {
         pub accessed: AtomicU32,
         pub created: AtomicU32,
         pub modified: AtomicU32,
-        /// As it was given. Only `expires` decides.
+        /// As it was given. It decides only for a followed entry.
         pub ttl: AtomicI64,
         pub hits: AtomicU64,
     }
@@ -88,9 +90,25 @@ impl Entry {
         self.kind.load(Relaxed) & flag != 0
     }
 
+    /// Also true of every followed entry. `Segment::is_live` tells them apart.
     #[inline]
     pub fn is_expired(&self, now: u32) -> bool {
         self.expires.load(Relaxed) < now
+    }
+
+    /// The last second that its TTL allows, whether or not it is followed.
+    #[inline]
+    pub fn deadline(&self) -> u32 {
+        match self.expires.load(Relaxed) {
+            ..TERMS => expiry(self.created.load(Relaxed), self.ttl.load(Relaxed)),
+            expires => expires,
+        }
+    }
+
+    /// The term in which it was stored, if it is followed.
+    #[inline]
+    pub fn term(&self) -> Option<u32> {
+        Some(self.expires.load(Relaxed)).filter(|&expires| expires < TERMS && expires != self.deadline())
     }
 
     #[inline]
@@ -125,11 +143,12 @@ impl Entry {
 
     #[inline]
     pub fn facts(&self, now: u32) -> Facts<'_> {
+        let deadline = self.deadline();
         Facts {
             usage: self.usage(),
             bytes: self.footprint(),
-            has_ttl: self.expires.load(Relaxed) != NEVER,
-            is_expired: self.is_expired(now),
+            has_ttl: deadline != NEVER,
+            is_expired: deadline < now,
             seconds_unread: now.saturating_sub(self.accessed.load(Relaxed)),
         }
     }

@@ -9,6 +9,7 @@
 //! Version 1 is the same without the annex.
 
 use super::annex::Annex;
+use super::board::initial;
 use super::config::{CreateError, MAX_SIZE, MIN_SIZE};
 use super::entry::Entry;
 use super::heap::Arena;
@@ -18,7 +19,7 @@ use crate::flights::Flights;
 use crate::notices::Notices;
 use crate::roster::{MAX_WORKERS, Roster};
 use crate::shared_struct;
-use std::sync::atomic::{AtomicI64, AtomicU32, AtomicU64};
+use std::sync::atomic::{AtomicI64, AtomicU32, AtomicU64, Ordering::Relaxed};
 
 /// The index grows by pages of this many lines.
 pub const PAGE_LINES: usize = 16;
@@ -32,6 +33,20 @@ shared_struct! {
         pub lines: AtomicU32,
         /// Eviction's clock. It advances as stores take up memory.
         pub tick: AtomicU32,
+        /// The initials of all keys that have ever been followed. This and the rest are 0 until there is a follower.
+        pub initials: AtomicU64,
+        /// The offset of the followers' board once it is ready, and the block that it lies in.
+        pub board: AtomicU64,
+        pub board_block: AtomicU32,
+    }
+}
+const _: () = assert!(size_of::<Hot>() == 64);
+
+impl Hot {
+    #[inline(always)]
+    pub fn may_follow(&self, key: &[u8]) -> bool {
+        let initials = self.initials.load(Relaxed);
+        initials != 0 && initials & initial(key) != 0
     }
 }
 

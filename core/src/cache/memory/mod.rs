@@ -1,6 +1,8 @@
 //! What lies in the segment, and where. Nothing here takes a lock or decides anything.
 
 mod annex;
+mod board;
+mod changes;
 mod config;
 mod entry;
 mod heap;
@@ -12,6 +14,8 @@ mod standing;
 mod value;
 
 pub use annex::STANDS;
+pub use board::{Board, LONGEST_PREFIX, POSTS, PREFIXES, Post, Prefix};
+pub use changes::Ticket;
 pub use config::{Config, CreateError, MAX_SIZE, MIN_SIZE};
 pub use entry::{Entry, KEPT, Metadata, NEVER, Piece, RETIRED, SCATTERED, STRANDED, body_start, expiry};
 pub use heap::{Arena, Block, Class, Transaction, UNIT, units_for};

@@ -1,6 +1,7 @@
 //! The segment as this process has mapped it, and typed views of its parts.
 
 use super::annex::{Annex, STANDS};
+use super::board::{Board, Post};
 use super::config::{Config, CreateError};
 use super::entry::{Entry, Metadata, Piece, SCATTERED, body_start};
 use super::heap::{Arena, Block, Class, Transaction, UNIT};
@@ -78,6 +79,7 @@ impl Segment {
         self.roster().init();
         self.stands().init();
         self.annex().has_orphans.store(0, Relaxed);
+        self.board().into_iter().flat_map(Board::taken).for_each(Post::end_term);
         // So that the next operation cleans up after them, even within the same second.
         self.header().upkeep_second.store(0, Relaxed);
     }
@@ -149,6 +151,25 @@ impl Segment {
 
     pub fn tables(&self) -> &Tables {
         self.region.at(self.plan.tables)
+    }
+
+    /// `None` until there has been a follower.
+    #[inline]
+    pub fn board(&self) -> Option<&Board> {
+        let offset = self.header().hot.board.load(Acquire) as usize;
+        (offset != 0).then(|| self.region.at(offset))
+    }
+
+    /// Whether an entry may be served.
+    #[inline(always)]
+    pub fn is_live(&self, entry: &Entry, now: u32) -> bool {
+        !entry.is_expired(now) || self.is_vouched_for(entry, now)
+    }
+
+    #[cold]
+    #[inline(never)]
+    fn is_vouched_for(&self, entry: &Entry, now: u32) -> bool {
+        entry.deadline() >= now && entry.term().zip(self.board()).is_some_and(|(term, board)| board.trusts(term))
     }
 
     pub fn flights(&self) -> &Flights {

@@ -8,12 +8,16 @@ use crate::cache::room::{has_free, judge};
 use std::sync::atomic::Ordering::*;
 
 /// Both must have the same hash keys. It returns how many of the least used entries found no room, or `None` if
-/// one that may not be evicted found none.
+/// one that may not be evicted found none. Followed keys stay followed, but their entries have no follower and go.
 pub fn carry_over(old: &Segment, new: &Segment) -> Option<usize> {
     new.header().clock_origin.store(old.header().clock_origin.load(Relaxed), Relaxed);
     new.tables().namespaces.copy_from(&old.tables().namespaces);
     let (from, mut to, now) = (Worker::visit(old).table, Worker::visit(new), old.clock().now());
     from.recover_fully();
+    let boards = match old.board() {
+        Some(board) => Some((board, to.room().provide_board(now)?)),
+        None => None,
+    };
     let mut blocks = Vec::new();
     for number in 0..from.index.lines() {
         blocks.extend(from.lock_line(number)?.entries().filter(|&block| !old.entry(block).is_expired(now)));
@@ -29,6 +33,7 @@ pub fn carry_over(old: &Segment, new: &Segment) -> Option<usize> {
             left_out += (!old.entry(block).is(KEPT)).then_some(1)?;
         }
     }
+    boards.inspect(|(old, board)| board.copy_from(old, &new.header().hot.initials));
     new.header().hot.tick.store(old.header().hot.tick.load(Relaxed), Relaxed);
     Some(left_out)
 }

@@ -41,7 +41,8 @@ pub fn check(segment: &Segment) -> Result<(), String> {
     }
     entries.extend(segment.slots().iter().flat_map(|slot| &slot.held).filter_map(Block::load));
     let pieces = entries.iter().flat_map(|&block| segment.pieces(block));
-    for block in segment.directory().iter().filter_map(Block::load).chain(entries.iter().copied()).chain(pieces) {
+    let fixed = segment.directory().iter().chain([&segment.header().hot.board_block]);
+    for block in fixed.filter_map(Block::load).chain(entries.iter().copied()).chain(pieces) {
         ensure!(allocated.remove(&block), "{block:?} is free, or in two places");
     }
     ensure!(allocated.is_empty(), "leaked: {allocated:?}");
@@ -57,7 +58,7 @@ fn check_line(worker: &Worker, number: u32, entries: &mut Vec<Block>) -> Result<
         let mut order = 0;
         for link in guard.chain(chain) {
             let (entry, key) = (segment.entry(link.block), guard.key(link));
-            let (hash, expires) = (entry.hash.load(Relaxed), entry.expires.load(Relaxed));
+            let (hash, expires) = (entry.hash.load(Relaxed), entry.deadline());
             ensure!(keys.insert((hash, key)), "line {number} has a key twice");
             let in_use = &segment.tables().namespaces;
             let is_right = in_use.are_in_use() || hash == segment.digest(key) as u32;

@@ -28,7 +28,7 @@ pub(super) struct Stamp {
 impl<'c> Hit<'_, 'c> {
     #[inline(always)]
     pub(super) fn if_live(self, now: u32) -> Option<Self> {
-        if self.entry.is_expired(now) {
+        if !self.worker.table.segment.is_live(self.entry, now) {
             self.worker.table.pins.unpin(self.block);
             return None;
         }

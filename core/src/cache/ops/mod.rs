@@ -3,6 +3,7 @@
 mod carry;
 mod check;
 mod expand;
+mod follow;
 mod fork;
 mod hints;
 mod hit;

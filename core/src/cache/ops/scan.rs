@@ -115,7 +115,7 @@ impl Worker<'_> {
             // SAFETY: the entry is pinned.
             let key = unsafe { self.table.segment.key(block) };
             let is_here = line_of(entry.hash.load(Relaxed), lines) == number;
-            if key.starts_with(prefix) && !entry.is_expired(now) && is_here && self.owns(entry, key) {
+            if key.starts_with(prefix) && self.table.segment.is_live(entry, now) && is_here && self.owns(entry, key) {
                 self.table.pins.flush_hits(place);
                 out.push(key, self.table.segment.metadata(block));
             }

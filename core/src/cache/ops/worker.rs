@@ -1,7 +1,7 @@
 //! One process's handle on the cache, from taking a seat to the end of each request.
 
 use super::hints::Hints;
-use crate::cache::memory::{Entry, Form, GUEST_SEATS, Namespace, Segment};
+use crate::cache::memory::{Entry, Form, GUEST_SEATS, Namespace, Segment, Ticket};
 use crate::cache::room::{Habits, Room};
 use crate::cache::table::Table;
 use std::ops::Range;
@@ -15,12 +15,21 @@ pub struct Worker<'c> {
     pub(super) hints: Hints<'c>,
     /// How many of its latest entries in a row had new keys.
     pub(super) new_keys: u8,
+    /// For the store at hand, if its key is followed.
+    pub(super) ticket: Ticket,
     habits: Habits,
 }
 
 impl<'c> Worker<'c> {
     pub(super) fn new(table: Table<'c>, namespace: Namespace) -> Self {
-        Self { table, namespace, hints: Hints::new(), new_keys: 0, habits: Habits::default() }
+        Self {
+            table,
+            namespace,
+            hints: Hints::new(),
+            new_keys: 0,
+            ticket: Ticket::default(),
+            habits: Habits::default(),
+        }
     }
 
     pub(in crate::cache) fn join(segment: &'c Segment) -> Option<Self> {

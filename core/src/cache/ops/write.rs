@@ -44,7 +44,7 @@ impl<'c> Worker<'c> {
         let hash = self.hash(key);
         let guard = self.lock_key(hash);
         let entry = self.table.segment.entry(guard.find(hash, key)?.block);
-        (!entry.is_expired(now)).then(|| {
+        self.table.segment.is_live(entry, now).then(|| {
             entry.usage().note_use(self.table.tick());
             update(&guard, entry)
         })
@@ -109,7 +109,10 @@ impl<'c> Worker<'c> {
         let guard = self.lock_key(hash);
         let (mut result, mut crowded) = (Ok(()), false);
         match guard.search(hash, key) {
-            Ok(old) if mode == Mode::Add && !self.table.segment.entry(old.block).is_expired(now) => {
+            _ if self.table.index.hot.may_follow(key) && !self.enrol(entry, hash, key, now) => {
+                result = Err(StoreError::MayBeStale);
+            }
+            Ok(old) if mode == Mode::Add && self.table.segment.is_live(self.table.segment.entry(old.block), now) => {
                 self.table.segment.entry(old.block).usage().note_use(self.table.tick());
                 result = Err(StoreError::Exists);
             }
@@ -198,7 +201,8 @@ impl<'c> Worker<'c> {
     pub fn touch(&mut self, key: &[u8], ttl: i64, now: u32) -> bool {
         let renew = |guard: &LineGuard, entry: &Entry| {
             guard.expect_expiry(expiry(now, ttl));
-            set_ttl(entry, ttl, now);
+            let expires = entry.term().unwrap_or(expiry(now, ttl));
+            set_times(entry, expires, ttl, now);
         };
         self.update(key, now, renew).is_some()
     }
@@ -254,15 +258,15 @@ fn change_int<T>(entry: &Entry, now: u32, change: impl Fn(&AtomicU64) -> Option<
 }
 
 #[inline]
-fn set_ttl(entry: &Entry, ttl: i64, now: u32) {
-    entry.expires.store(expiry(now, ttl), Relaxed);
+fn set_times(entry: &Entry, expires: u32, ttl: i64, now: u32) {
+    entry.expires.store(expires, Relaxed);
     entry.created.store(now, Relaxed);
     entry.ttl.store(ttl, Relaxed);
 }
 
 #[inline]
 fn begin_life(entry: &Entry, ttl: i64, now: u32) {
-    set_ttl(entry, ttl, now);
+    set_times(entry, expiry(now, ttl), ttl, now);
     entry.modified.store(now, Relaxed);
     entry.accessed.store(now, Relaxed);
     entry.hits.store(0, Relaxed);

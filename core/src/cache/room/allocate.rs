@@ -32,6 +32,8 @@ pub enum StoreError {
     FullOfKept,
     /// Entries lent to running requests leave no room.
     FullOfLent,
+    /// Its key is followed, and may have changed since the value was read.
+    MayBeStale,
 }
 
 /// Whether a store of `bytes` evicts nothing for want of memory, however the free bytes lie.

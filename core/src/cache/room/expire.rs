@@ -75,9 +75,9 @@ impl<'c> Room<'_, 'c> {
     fn expire_line(&mut self, number: u32, now: u32) -> bool {
         let segment = self.segment;
         let next_expired = |guard: &LineGuard<'c>| {
-            let expired = guard.links().find(|link| segment.entry(link.block).is_expired(now));
+            let expired = guard.links().find(|link| segment.entry(link.block).deadline() < now);
             if expired.is_none() {
-                let expiries = guard.entries().map(|block| segment.entry(block).expires.load(Relaxed));
+                let expiries = guard.entries().map(|block| segment.entry(block).deadline());
                 guard.line.earliest.store(expiries.min().unwrap_or(NEVER), SeqCst);
             }
             expired

@@ -4,6 +4,7 @@
 //! size: a body for which no single block is free goes into several, and for a key a gap is made.
 
 mod allocate;
+mod board;
 mod evict;
 mod expire;
 mod gap;
