@@ -118,10 +118,12 @@ def one_line() -> Iterator[Site]:
 def requests() -> Iterator[Row]:
     stock, [_, native, igbinary] = APCU + OPCACHE, (peer + OPCACHE for peer in SERIALIZERS)
     fresh, cold = ["opcache.file_update_protection=0"], [*HEARTH, "hearth.warm_start=0"]
+    preloading = ["opcache.preload={app}/config/preload.php", "opcache.preload_user=root"]
     rows: list[tuple[str, Install, list[str], list[str]]] = [
         ("load 1000 classes, files never checked", sites.class_library, ["opcache.validate_timestamps=0"], stock),
         ("load 1000 classes, checked every request", sites.class_library, ["opcache.revalidate_freq=0"], stock),
         *((f"{name} pages", install, [], stock) for name, install in APPLICATIONS.items()),
+        ("Symfony pages, preloading on both sides", sites.symfony, preloading, stock),
         *((f"{name}, against no warm start", install, [], cold) for name, install in APPLICATIONS.items()),
         ("one-line script, against no warm start", one_line, [], cold),
         ("request for 500 rows, once each", page_of("rows"), fresh, native),
@@ -131,7 +133,7 @@ def requests() -> Iterator[Row]:
     for name, install, settings, peer in rows:
         if is_wanted(name):
             with install() as site:
-                yield name, *latency(site, settings, peer)
+                yield name, *latency(site, [setting.format(app=site.script.parents[1]) for setting in settings], peer)
 
 
 def commands() -> Iterator[Row]:

@@ -1,6 +1,6 @@
 """Runs upstream .phpt suites, from Debian's source packages, on the stock extension and on Hearth.
 
-Usage: conformance.py [apcu | opcache | engine | engine-twice | engine-from-disk]...
+Usage: conformance.py [apcu | opcache | preload | engine | engine-twice | engine-from-disk]...
 It lists each test that only the stock extension passes, and fails on any that the docs do not name.
 PHP_SOURCE=folder takes PHP's tests from there. If a source package cannot be had, it says so and exits with 77.
 """
@@ -18,6 +18,8 @@ from harness.php import APCU, HEARTH, OPCACHE, ROOT, VERSION, describe_ini, requ
 
 CACHING = ["opcache.enable_cli=1", "opcache.file_update_protection=0", "opcache.protect_memory=1"]
 ENGINE = ["Zend/tests", "tests/classes", "tests/lang", "ext/reflection/tests"]
+PRELOADING = ["ext/opcache/tests", "ext/ffi/tests"]
+NO_PRELOAD = r"opcache\.jit|\A(?![\s\S]*opcache\.preload)"
 NOT_RUN = 77
 
 
@@ -35,6 +37,9 @@ class Suite:
 SUITES = {
     "apcu": Suite("php-apcu", ["apcu-5*/tests"], APCU, ["apc.enable_cli=1"]),
     "opcache": Suite(f"php{VERSION}", ["ext/opcache/tests"], OPCACHE, CACHING),
+    "preload": Suite(
+        f"php{VERSION}", PRELOADING, OPCACHE, [*CACHING, "opcache.preload_user=root"], left_out=NO_PRELOAD
+    ),
     "engine": Suite(f"php{VERSION}", ENGINE, OPCACHE, CACHING),
     # The second run of each test, in the same process, is served from the cache.
     "engine-twice": Suite(f"php{VERSION}", ENGINE, OPCACHE, CACHING, ["--repeat", "2"]),

@@ -1,13 +1,14 @@
 //! Hearth: one PHP extension in place of APCu and OPcache. This file is its life cycle.
 //!
 //! Imports point one way: `zend` <- `settings`, `values` <- `user_cache`, `script_cache` <- `notices`, `upload`, `warm`
-//! <- `api` <- here.
+//! <- `preload` <- `api` <- here.
 //!
 //! The module that PHP loads is named `apcu`, so that applications find it and igbinary starts after it. It registers a
 //! Zend extension, whose start-up comes after the stock OPcache's and adds the other modules.
 
 mod api;
 mod notices;
+mod preload;
 mod script_cache;
 mod settings;
 mod upload;
@@ -64,7 +65,11 @@ unsafe extern "C" fn start_module(_: i32, number: i32) -> i32 {
     if script_cache::choose_role(settings::SCRIPT_CACHE.peek()) == Role::TakenOver {
         api::opcache::switch_stock_off();
     }
-    module::add_zend_extension(c"Hearth", Hearth::VERSION, Steps { start: add_modules, prepare, ready });
+    module::add_zend_extension(
+        c"Hearth",
+        Hearth::VERSION,
+        Steps { start: add_modules, prepare, ready, activate: preload::activate },
+    );
     SUCCESS
 }
 
@@ -94,7 +99,7 @@ fn prepare() {
     });
 }
 
-fn ready() {
+fn ready() -> bool {
     script_cache::start();
     warm::start();
     notices::start();
@@ -103,16 +108,18 @@ fn ready() {
     user_cache::finish_starting();
     settings::finish(user_cache::is_enabled(), script_cache::space().is_some());
     module::after_shutdown(|| {
-        let (cache, space) = (user_cache::stop(), script_cache::stop());
+        let (server, cache, space) = (preload::stop(), user_cache::stop(), script_cache::stop());
         // Another thread that has yet to end will want to give its seats back.
         if threads::is_alone() {
-            // SAFETY: both were leaked boxes, and the engine, which was their last user, is gone.
+            // SAFETY: all were leaked boxes, and the engine, which was their last user, is gone.
             unsafe {
+                server.inspect(|&server| drop(Box::from_raw(std::ptr::from_ref(server).cast_mut())));
                 cache.inspect(|&cache| drop(Box::from_raw(std::ptr::from_ref(cache).cast_mut())));
                 space.inspect(|&space| drop(Box::from_raw(std::ptr::from_ref(space).cast_mut())));
             }
         }
     });
+    preload::start()
 }
 
 unsafe extern "C" fn stop_module(_: i32, number: i32) -> i32 {
@@ -131,6 +138,7 @@ unsafe extern "C" fn begin_request(_: i32, _: i32) -> i32 {
         script_cache::end_request();
         script_cache::begin_request();
     }
+    preload::begin_request();
     warm::begin_request();
     SUCCESS
 }
@@ -146,6 +154,7 @@ unsafe extern "C" fn end_request() -> i32 {
     request::forget_stream_names();
     user_cache::end_request();
     warm::end_request();
+    preload::end_request();
     script_cache::end_request();
     SUCCESS
 }

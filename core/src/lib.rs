@@ -24,6 +24,7 @@ mod said;
 pub mod snapshot;
 
 pub use bytes::{copy_bytes, same_bytes};
+pub use os::child::{Account, Child, Lifeline};
 pub use os::descriptor::above_stdio;
 pub use os::huge::allows_huge_pages;
 pub use os::mapped::MappedFile;

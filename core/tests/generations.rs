@@ -199,3 +199,59 @@ fn a_writer_killed_at_any_step_harms_nobody() {
         assert_eq!(space.live_generations(), 1);
     }
 }
+
+/// Runs a lineage's script, which preloads one file of this name.
+fn preload(space: &CodeSpace, path: &str) {
+    let (tenant, lineage) = (space.join().unwrap(), &space.lineages()[space.provide_lineage(7, |_, _| {}).unwrap()]);
+    let generation = tenant.enter(NOW).unwrap();
+    lineage.begin(generation.identity(), NOW);
+    store(generation, path).unwrap();
+    let set = generation.find(path.as_bytes(), 1).unwrap().script;
+    set.keep();
+    generation.writer().unwrap().publish_set(lineage, set);
+}
+
+/// Which of these its requests find.
+fn preloaded<'p>(space: &CodeSpace, paths: [&'p str; 2]) -> Vec<&'p str> {
+    let tenant = space.join().unwrap();
+    let (generation, _) = tenant.enter_set(&space.lineages()[0], NOW).unwrap();
+    paths.into_iter().filter(|path| is_cached(generation, path)).collect()
+}
+
+#[test]
+fn a_set_outlasts_resets_and_invalidations_until_the_next_is_published() {
+    for (spare_addresses, generations) in [(usize::MAX, 2), (0, 1)] {
+        let space = space_with(spare_addresses);
+        preload(&space, "/1.php");
+        let (tenant, lineage) = (space.join().unwrap(), &space.lineages()[0]);
+        assert_eq!(space.due_for(lineage), None);
+        for _ in 0..20 {
+            tenant.with_each(|generation| generation.scripts().for_each(|script| script.invalidate()));
+            tenant.with_current(|current| current.reset(NOW));
+            tenant.leave(NOW);
+        }
+        assert!(space.due_for(lineage).is_some());
+        assert_eq!((preloaded(&space, ["/1.php", "/2.php"]), space.live_generations()), (vec!["/1.php"], generations));
+        preload(&space, "/2.php");
+        tenant.leave(NOW + 1);
+        assert_eq!((preloaded(&space, ["/1.php", "/2.php"]), space.live_generations()), (vec!["/2.php"], 1));
+    }
+}
+
+#[test]
+fn a_builder_killed_at_any_step_leaves_one_whole_set() {
+    for step in 1.. {
+        let space = space();
+        preload(&space, "/1.php");
+        space.join().unwrap().with_current(|current| current.reset(NOW));
+        let child = Child::spawn(|| {
+            fault::raise_at(step, libc::SIGKILL);
+            preload(&space, "/2.php");
+        });
+        if child.wait() == End::Finished {
+            return assert!(step > 6);
+        }
+        space.join().unwrap().with_current(|current| current.reset(NOW));
+        assert_eq!(preloaded(&space, ["/1.php", "/2.php"]).len(), 1);
+    }
+}

@@ -4,7 +4,7 @@ A bad setting gives a start-up warning that names it, and PHP runs on
 <?php
 require __DIR__ . '/../support.inc';
 $settings = ['apc.shm_size=lots', 'apc.shm_size=0', 'apc.shm_size=900G', 'apc.shm_size=100K', 'opcache.memory_consumption=-5', 'opcache.memory_consumption=900000',
-    'apc.ttl=soon', 'apc.enabled=maybe', 'hearth.script_cache=sometimes', 'opcache.max_wasted_percentage=80', PHP_VERSION_ID < 80400 ? 'opcache.jit_buffer_size=64M' : 'opcache.jit=tracing', 'opcache.preload=/a.php',
+    'apc.ttl=soon', 'apc.enabled=maybe', 'hearth.script_cache=sometimes', 'opcache.max_wasted_percentage=80', PHP_VERSION_ID < 80400 ? 'opcache.jit_buffer_size=64M' : 'opcache.jit=tracing',
     'hearth.segmant=/a', 'APC.TTL=5', 'opcache.file_cache=/a', 'apc.mmap_hugepage_size=3M', 'apc.mmap_hugepage_size=1G'];
 foreach ($settings as $setting) {
     echo str_replace(' in Unknown on line 0', '', php([$setting], 'show(apcu_enabled(), hearth_status()["script_cache"]["enabled"]);'));
@@ -31,8 +31,6 @@ true %s
 Warning: Hearth: opcache.max_wasted_percentage must be a whole number from 1 to 50, not "80". Using "5"
 true true
 Warning: Hearth: the script cache runs without the JIT (opcache.jit%S). Remove the setting, or load OPcache and set hearth.script_cache=off
-true true
-Warning: Hearth: the script cache runs without preloading (opcache.preload). Remove the setting, or load OPcache and set hearth.script_cache=off
 true true
 Warning: Hearth: there is no setting hearth.segmant
 true true

@@ -98,6 +98,7 @@ fn status() -> Zval {
         .with("user_cache", user)
         .with("script_cache", scripts)
         .with("warm_start", warm_start())
+        .with("preload", crate::preload::status(guards::allows_scripts("opcache_get_status")))
         .into()
 }
 

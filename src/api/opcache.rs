@@ -1,13 +1,14 @@
 //! The script cache under OPcache's name, with its functions and their result shapes.
 
 use super::guards::restricted;
+use crate::script_cache::preload::set::{self, Set};
 use crate::script_cache::{self, Role};
 use crate::settings::{self, *};
 use crate::zend::call::Handler;
 use crate::zend::module::{self, Definition, InfoTable, Module};
 use crate::zend::signature::{Function, name_of};
-use crate::zend::{ArrayBuilder, Call, LocalCell, Outcome, OwnedStr, Zval, bailout, date, error, ini};
-use crate::{handler, notices};
+use crate::zend::{ArrayBuilder, Call, LocalCell, Outcome, OwnedStr, ZStr, Zval, bailout, date, error, ini};
+use crate::{handler, notices, preload};
 use hearth_core::code::{Cause, CodeSpace, Count};
 use std::ffi::CStr;
 
@@ -51,7 +52,7 @@ impl Definition for Opcache {
 }
 
 /// What php.ini says of `opcache.enable`, while the stock extension is being told otherwise.
-static SWITCHED_OFF: LocalCell<Option<&'static crate::zend::ZStr>> = LocalCell::new(None);
+static SWITCHED_OFF: LocalCell<Option<&'static ZStr>> = LocalCell::new(None);
 
 /// Before the stock extension starts: makes it think that it is disabled, so that it takes no hook.
 pub fn switch_stock_off() {
@@ -137,7 +138,7 @@ fn status_of(space: &CodeSpace, with_scripts: bool) -> ArrayBuilder {
     }
     status = status
         .with("cache_full", usage.is_full)
-        .with("restart_pending", false)
+        .with("restart_pending", preload::is_busy())
         .with("restart_in_progress", false)
         .with("memory_usage", memory);
     if config.strings_size > 0 {
@@ -163,6 +164,7 @@ fn status_of(space: &CodeSpace, with_scripts: bool) -> ArrayBuilder {
         .with("blacklist_miss_ratio", percent(excluded as f64, lookups))
         .with("opcache_hit_rate", percent(hits as f64, lookups));
     status.add("opcache_statistics", statistics);
+    set::current().inspect(|set| status.add("preload_statistics", preload_statistics(set)));
     if with_scripts && script_cache::is_active() {
         status.add("scripts", scripts());
     }
@@ -171,6 +173,18 @@ fn status_of(space: &CodeSpace, with_scripts: bool) -> ArrayBuilder {
         .iter()
         .fold(jit, |jit, name| jit.with(name, 0i64));
     status.with("jit", jit)
+}
+
+/// OPcache leaves an empty list out.
+fn preload_statistics(set: &Set) -> ArrayBuilder {
+    let (unit, mut statistics) = (&set.declarations, ArrayBuilder::new().with("memory_consumption", set.size));
+    if unit.function_names().next().is_some() {
+        statistics.add("functions", ArrayBuilder::list(unit.function_names().map(ZStr::bytes)));
+    }
+    if unit.class_names().next().is_some() {
+        statistics.add("classes", ArrayBuilder::list(unit.class_names().map(ZStr::bytes)));
+    }
+    statistics.with("scripts", ArrayBuilder::list(set::items(set.scripts)))
 }
 
 fn scripts() -> ArrayBuilder {

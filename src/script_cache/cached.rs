@@ -131,8 +131,11 @@ impl Cached {
     }
 
     /// A unit that a command has read from the file cache may have no checksum.
+    /// What is preloaded has no checksum.
     pub fn is_intact(self) -> bool {
         // SAFETY: that many bytes were committed for the unit, which is their start.
-        self.unit.checksum == 0 || unsafe { copy::checksum(self.unit, self.script.size()) == self.unit.checksum }
+        self.unit.checksum == 0
+            || self.script.is_kept()
+            || unsafe { copy::checksum(self.unit, self.script.size()) == self.unit.checksum }
     }
 }

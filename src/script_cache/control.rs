@@ -1,6 +1,7 @@
 //! What applications ask of the cache. Questions concern the current generation, even from a request in an older one.
 
 use super::candidate::{Candidate, IfChanged};
+use super::preload::{build, set};
 use super::{file, file_cache, freshness, links, lookup, open, state};
 use crate::zend::call::check_exception;
 use crate::zend::script::FileHandle;
@@ -14,7 +15,8 @@ pub fn reset() -> bool {
     let is_done = state::is_active() && drop_all();
     if is_done {
         state::note_reset();
-        links::forget_all();
+        // A request that has preloaded code stays in its release.
+        state::held().is_none().then(links::forget_all);
     }
     is_done
 }
@@ -87,7 +89,7 @@ pub fn is_cached(name: &ZStr) -> bool {
                     let found = current.find(path.bytes(), request.variant());
                     found.is_some_and(|found| found.script.code().is_some() && is_fresh(found.script))
                 };
-                state::with_current(has_it) == Some(true)
+                set::has_file(path) || state::with_current(has_it) == Some(true)
             })
         })
 }
@@ -108,16 +110,30 @@ pub fn is_saved(name: &ZStr) -> bool {
     })
 }
 
+fn open_for_compiling(handle: &mut FileHandle) -> bool {
+    let is_open = open::open(handle);
+    if is_open {
+        handle.unshare_path()
+    } else {
+        handle.report_failure()
+    }
+    is_open
+}
+
 /// Compiles a file into the cache without running it or declaring anything. `Err` after a fatal error in it.
 pub fn compile(name: &ZStr) -> Result<bool, ()> {
     let Some(request) = state::active() else { return Ok(false) };
     FileHandle::with_name(name, |handle| {
+        // In a preload script a fatal error is not survived, since the file may be half declared.
+        if build::is_under_way() {
+            return Ok(open_for_compiling(handle) && build::compile(request, handle));
+        }
         bailout::recover(|| {
-            if !open::open(handle) {
-                handle.report_failure();
+            if !open_for_compiling(handle) {
                 return false;
+            } else if handle.path().is_some_and(set::has_file) {
+                return true;
             }
-            handle.unshare_path();
             let Some(candidate) = Candidate::new(request, handle).filter(|candidate| !candidate.may_be_archive())
             else {
                 return false;

@@ -4,6 +4,7 @@
 //! an early step is carried to the later ones, which then open nothing.
 
 use super::cached::Cached;
+use super::preload::{build, set};
 use super::state::{self, Request};
 use super::{copy, filters, links, lookup, open, store};
 use crate::zend::script::hooks::Hooks;
@@ -80,11 +81,16 @@ fn compile_unserved(request: Request, handle: &mut FileHandle, is_admitted: bool
     if !handle.is_open() && !open_file(handle) {
         handle.report_failure();
         return None;
+    } else if let Some(code) = set::serve(request, handle) {
+        return Some(code);
+    }
+    handle.unshare_path();
+    if build::is_under_way() {
+        return build::include(request, handle);
     } else if !is_admitted {
         state::count(Count::Excluded);
         return handle.compile_plainly();
     }
-    handle.unshare_path();
     store::compile(request, handle)
 }
 

@@ -56,11 +56,11 @@ pub fn as_path(bytes: &[u8]) -> &Path {
     Path::new(OsStr::from_bytes(bytes))
 }
 
-fn read_link(path: &[u8]) -> Option<Vec<u8>> {
+pub fn read_link(path: &[u8]) -> Option<Vec<u8>> {
     as_path(path).read_link().ok().map(|target| target.into_os_string().into_vec())
 }
 
-fn steps(route: &[u8]) -> impl Iterator<Item = (&[u8], &[u8])> {
+pub fn steps(route: &[u8]) -> impl Iterator<Item = (&[u8], &[u8])> {
     let mut parts = route.split(|&byte| byte == 0);
     std::iter::from_fn(move || parts.next().zip(parts.next()))
 }
@@ -228,6 +228,14 @@ pub fn adopt(route: &[u8]) {
 /// Whether a route's links lead there at this moment.
 pub fn is_live(route: &[u8]) -> bool {
     steps(route).all(|(link, target)| read_link(link).as_deref() == Some(target))
+}
+
+/// Every link that this request has read, as a route.
+pub fn read_so_far() -> Vec<u8> {
+    let route = |links: &mut Links| {
+        links.targets.iter().flat_map(|(link, target)| [link, &b"\0"[..], target, b"\0"].concat()).collect()
+    };
+    LINKS.with(route).unwrap_or_default()
 }
 
 pub fn has_links() -> bool {

@@ -13,6 +13,10 @@ pub enum Level {
     Info,
 }
 
+pub fn log_error(message: impl Display) {
+    write(Level::Error, message);
+}
+
 /// Paths in `message` must have been escaped.
 #[cold]
 pub fn write(level: Level, message: impl Display) {

@@ -8,7 +8,7 @@
 //! ```
 //!
 //! Names are followed through the request's `links`.
-//! Raw engine structures are touched in `copy`, `cached`, `linkage` and `inheritance` alone.
+//! Raw engine structures are touched in `copy`, `cached`, `linkage`, `inheritance` and `preload` alone.
 
 mod cached;
 mod candidate;
@@ -27,6 +27,7 @@ mod links;
 mod log;
 mod lookup;
 mod open;
+pub mod preload;
 mod request;
 mod startup;
 mod state;
@@ -37,9 +38,14 @@ pub use control::is_saved;
 pub use control::{Listed, compile, drop_all, drop_named, invalidate, is_cached, is_served, list, names_of, reset};
 pub use copy::prepare_instructions_with;
 pub use exclusions::blacklist;
+pub use file::digest;
 pub use freshness::validates;
 pub use inclusion::Inclusion;
 pub use linkage::quiet_linkage;
+pub use log::log_error;
 pub use request::{begin_request, end_request};
 pub use startup::{Role, choose_role, role, start, stop, take_hooks};
-pub use state::{after_fork, before_fork, generation, has_loaded_a_module, is_active, space, with_current};
+pub use state::{
+    Held, after_fork, before_fork, generation, has_loaded_a_module, held, hold, is_active, let_go, root, space,
+    take_seat, with_current,
+};

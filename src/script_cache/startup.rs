@@ -86,7 +86,7 @@ pub fn start() {
     if !is_wanted() {
         return;
     }
-    warn_of_missing_features();
+    warn_of_the_jit();
     file_cache::start();
     let size = MEMORY_CONSUMPTION.size().max(LEAST_MEMORY);
     if MEMORY_CONSUMPTION.size() < size {
@@ -146,18 +146,14 @@ pub fn start() {
     inheritance::install();
 }
 
-fn warn_of_missing_features() {
+fn warn_of_the_jit() {
     let jit_is_off = matches!(&JIT.text().to_ascii_lowercase()[..], b"" | b"0" | b"off" | b"disable");
     let jit = if cfg!(jit_disabled_by_default) { "the JIT (opcache.jit)" } else { "the JIT (opcache.jit_buffer_size)" };
-    let asked = [(JIT_BUFFER_SIZE.number() > 0 && !jit_is_off, jit), (PRELOAD.is_on(), "preloading (opcache.preload)")];
-    let missing: Vec<_> = asked.iter().filter(|(is_asked, _)| *is_asked).map(|&(_, feature)| feature).collect();
-    if !missing.is_empty() {
+    if JIT_BUFFER_SIZE.number() > 0 && !jit_is_off {
         error::warn_at_startup(format_args!(
-            "the script cache runs without {}. Remove the setting, or load OPcache and set hearth.script_cache=off",
-            missing.join(" or ")
+            "the script cache runs without {jit}. Remove the setting, or load OPcache and set hearth.script_cache=off"
         ));
         JIT_BUFFER_SIZE.put_in_force(0);
-        PRELOAD.put_default_in_force();
     }
 }
 

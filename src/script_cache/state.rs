@@ -7,7 +7,7 @@ use crate::zend::script::{environment, slots};
 use crate::zend::{Local, LocalCell, fork, ini, module};
 use hearth_core::Bequest;
 use hearth_core::clock::unix_now;
-use hearth_core::code::{CodeSpace, Count, Generation, Tenant};
+use hearth_core::code::{CodeSpace, Count, Generation, Lineage, Script, Tenant};
 use std::os::unix::fs::MetadataExt;
 
 #[derive(Clone, Copy)]
@@ -18,6 +18,14 @@ pub struct Request {
     /// A digest of its user and its settings, and one of that and its root.
     pub configuration: u64,
     pool: u64,
+}
+
+/// A preloaded set, with the key of its lineage. A request that has one runs in its generation.
+#[derive(Clone, Copy)]
+pub struct Held {
+    pub generation: Generation<'static>,
+    pub set: &'static Script,
+    pub key: u64,
 }
 
 /// What the web server can change for a worker that has served requests already: its user, its number of functions,
@@ -37,11 +45,25 @@ struct Process {
 
 static SPACE: LocalCell<Option<&'static CodeSpace>> = LocalCell::new(None);
 static REQUEST: LocalCell<Option<Request>> = LocalCell::new(None);
+static HELD: LocalCell<Option<Held>> = LocalCell::new(None);
 static PROCESS: Local<Option<Process>> = Local::inherited(None, |first| Some(Process::new(first.as_ref()?.modules)));
 
 impl Process {
     fn new(modules: u32) -> Self {
         Self { tenant: None, bequest: None, modules, is_compatible: None, pool: None, generation: 0 }
+    }
+
+    /// `None` if it cannot use the cache, or no seat is free. A request then runs uncached.
+    fn seat(&mut self) -> Option<&Tenant<'static>> {
+        self.is_compatible.get_or_insert_with(|| is_compatible(self.modules)).then_some(())?;
+        self.tenant = self.tenant.take().or_else(|| space()?.join());
+        self.tenant.as_ref()
+    }
+
+    fn move_to(&mut self, generation: Generation) {
+        if ![0, generation.number].contains(&std::mem::replace(&mut self.generation, generation.number)) {
+            slots::forget();
+        }
     }
 }
 
@@ -77,6 +99,13 @@ pub(super) fn count(what: Count) {
 /// Runs `body`, which must not call the engine, on the generation that new requests get.
 pub fn with_current<T>(body: impl FnOnce(Generation<'_>) -> T) -> Option<T> {
     with_tenant(|tenant| tenant.with_current(body))?
+}
+
+/// The same, for storing what a request has compiled. Not from an earlier preloaded set: the next may have that file.
+pub(super) fn for_later_requests(store: impl FnOnce(Generation<'_>)) {
+    with_current(|current| {
+        held().is_none_or(|held| held.generation.identity() == current.identity()).then(|| store(current))
+    });
 }
 
 /// The running request, if it has a generation. Code from that stays valid even if caching is switched off.
@@ -135,31 +164,54 @@ fn encodings() -> u64 {
     digest(names.map(|name| ini::with_value(name, |value| digest(value))))
 }
 
+/// What tells this process's root folder from others.
+pub fn root() -> Option<(u64, u64)> {
+    std::fs::metadata("/").ok().map(|root| (root.dev(), root.ino()))
+}
+
 /// Who this worker is and which functions it has, since the optimizer folds `function_exists()` and the like.
 fn pool(who: Who) -> [u64; 2] {
-    let root = std::fs::metadata("/").ok().map(|root| (root.dev(), root.ino()));
     let disabled = [c"disable_functions", c"disable_classes"].map(|name| ini::with_value(name, |value| digest(value)));
-    [digest((who, disabled)), digest((who, disabled, root))]
+    [digest((who, disabled)), digest((who, disabled, root()))]
+}
+
+/// For a process that serves no requests, and acts on the cache all the same.
+pub fn take_seat() {
+    with_process(|process| process.seat().map(drop));
+}
+
+/// Before a request begins: pins the lineage's set for it, and provides that code's slots.
+pub fn hold(lineage: &Lineage) -> Option<Held> {
+    HELD.set(with_process(|process| {
+        let (generation, set) = process.seat()?.enter_set(lineage, unix_now())?;
+        process.move_to(generation);
+        slots::provide(generation.slots());
+        Some(Held { generation, set, key: lineage.key() })
+    }));
+    held()
+}
+
+#[inline]
+pub fn held() -> Option<Held> {
+    HELD.get()
+}
+
+/// The pin then goes when the request ends, or when the next begins.
+pub fn let_go() {
+    HELD.set(None);
 }
 
 pub(super) fn enter() {
-    let Some(space) = space() else { return };
     REQUEST.set(with_process(|process| {
-        if !*process.is_compatible.get_or_insert_with(|| is_compatible(process.modules)) {
-            return None;
-        }
-        // Without a seat the request runs uncached.
-        process.tenant = process.tenant.take().or_else(|| space.join());
-        let generation = process.tenant.as_ref()?.enter(unix_now())?;
-        if ![0, generation.number].contains(&std::mem::replace(&mut process.generation, generation.number)) {
-            slots::forget();
-        }
+        let generation = held().map(|held| held.generation).or_else(|| process.seat()?.enter(unix_now()))?;
+        process.move_to(generation);
         let settings = [&OPTIMIZATION_LEVEL, &SAVE_COMMENTS, &RECORD_WARNINGS, &USE_CWD, &WARM_START]
             .map(|setting| setting.number());
         let who = (environment::user(), environment::permanent_functions(), settings);
         let known = process.pool.filter(|&(known, _)| known == who && !VALIDATE_ROOT.is_on());
         let &mut (_, [configuration, pool]) = process.pool.insert(known.unwrap_or_else(|| (who, pool(who))));
-        Some(Request { generation, has_reset: false, configuration, pool })
+        // A file that is preloaded must not be found as others have compiled it.
+        Some(Request { generation, has_reset: false, configuration, pool: pool ^ held().map_or(0, |held| held.key) })
     }));
 }
 
@@ -176,7 +228,7 @@ fn is_compatible(modules: u32) -> bool {
 }
 
 pub(super) fn leave() {
-    if REQUEST.replace(None).is_some() {
+    if REQUEST.replace(None).is_some() && held().is_none() {
         slots::end_request();
         with_tenant(|tenant| tenant.leave(unix_now()));
     }

@@ -34,7 +34,7 @@ fn as_stored(unit: &Unit) -> Unit {
 impl Candidate<'_> {
     /// Stores it in the current generation, unless that has it. It does not call the engine.
     pub fn store_for_later(self, unit: &Unit) {
-        state::with_current(|current| _ = self.store(current, unit));
+        state::for_later_requests(|current| _ = self.store(current, unit));
     }
 
     /// Writes it to the file cache, if there is one. It does not call the engine.
@@ -44,9 +44,11 @@ impl Candidate<'_> {
 
     /// Whether the file cache has it. If so, the current generation gets it.
     pub fn restore_for_later(self, request: Request) -> bool {
-        file_cache::with_code(request, self, |code, _| state::with_current(|current| _ = self.restore(current, code)))
-            .inspect(|()| state::count(Count::Restored))
-            .is_some()
+        file_cache::with_code(request, self, |code, _| {
+            Some(state::for_later_requests(|current| _ = self.restore(current, code)))
+        })
+        .inspect(|()| state::count(Count::Restored))
+        .is_some()
     }
 
     /// It does not call the engine.
@@ -126,10 +128,15 @@ impl Candidate<'_> {
     }
 }
 
+/// The setting to raise.
+pub fn setting_for(full: Full) -> &'static str {
+    if full == Full::Keys { MAX_ACCELERATED_FILES.name() } else { MEMORY_CONSUMPTION.name() }
+}
+
 pub fn report_full(generation: Generation, full: Full) {
     let is_news = generation.mark_full(full);
     if !generation.make_room(full, unix_now()) && is_news {
-        let setting = if full == Full::Keys { MAX_ACCELERATED_FILES.name() } else { MEMORY_CONSUMPTION.name() };
+        let setting = setting_for(full);
         log::write(
             Level::Error,
             format_args!("the script cache is full of code in use, so further scripts run uncached. Raise {setting}"),

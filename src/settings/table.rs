@@ -127,8 +127,8 @@ settings! { OF_OPCACHE:
     OPT_DEBUG_LEVEL = (c"opcache.opt_debug_level", Some(c"0"), Pool, ANY);
     RESTRICT_API = (c"opcache.restrict_api", Some(c""), Pool, Text);
     HUGE_CODE_PAGES = (c"opcache.huge_code_pages", Some(c"0"), Pool, Switch);
-    PRELOAD = (c"opcache.preload", Some(c""), Startup, Text);
-    PRELOAD_USER = (c"opcache.preload_user", Some(c""), Startup, Text);
+    PRELOAD = (c"opcache.preload", Some(c""), Pool, Text);
+    PRELOAD_USER = (c"opcache.preload_user", Some(c""), Pool, Text);
     JIT = (c"opcache.jit", Some(if cfg!(jit_disabled_by_default) { c"disable" } else { c"tracing" }), Anywhere, Text);
     JIT_BUFFER_SIZE = (c"opcache.jit_buffer_size", Some(if cfg!(jit_disabled_by_default) { c"64M" } else { c"0" }), Startup, ANY);
     JIT_DEBUG = (c"opcache.jit_debug", Some(c"0"), Anywhere, ANY);

@@ -11,7 +11,8 @@ pub type Code = *mut sys::zend_op_array;
 /// The request's generation of shared code.
 #[derive(Clone, Copy, Default)]
 pub struct Shared {
-    pub identity: (u64, u32),
+    /// That of the generation, and of the lineage whose set the request has.
+    pub identity: ((u64, u32), Option<u64>),
     pub start: usize,
     pub len: usize,
 }

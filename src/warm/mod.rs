@@ -11,8 +11,9 @@ mod autoload;
 mod builtins;
 mod caches;
 mod engine;
+mod preloaded;
 
-use crate::script_cache;
+use crate::script_cache::{self, preload::set};
 use crate::settings::WARM_START;
 use crate::zend::{LocalCell, ZStr, sys};
 use engine::Shared;
@@ -53,9 +54,13 @@ pub fn begin_request() {
     let is_possible = IS_INSTALLED.get() && !engine::calls_are_hooked();
     STATE.set(generation.map_or(State::Off, |_| if is_possible { State::On } else { State::Observed }));
     script_cache::prepare_instructions_with((STATE.get() == State::On).then_some(builtins::prepare_instruction));
+    if let (Some(held), Some(set)) = (script_cache::held(), set::current()) {
+        preloaded::hide_built_ins(held.generation.number, set);
+    }
     if let Some(generation) = generation.filter(|_| is_possible) {
         let addresses = generation.addresses();
-        let shared = Shared { identity: generation.identity(), start: addresses.start, len: addresses.len() };
+        let identity = (generation.identity(), script_cache::held().map(|held| held.key));
+        let shared = Shared { identity, start: addresses.start, len: addresses.len() };
         caches::begin_request(shared);
         autoload::begin_request(shared);
     }

@@ -56,6 +56,13 @@ pub fn fatal(message: impl Display) -> ! {
     unreachable!("a fatal error bails out")
 }
 
+/// The same, without the running function's name.
+#[cold]
+pub fn fatal_plainly(message: impl Display) -> ! {
+    report(sys::E_ERROR, message);
+    unreachable!("a fatal error bails out")
+}
+
 /// Ends the process.
 #[cold]
 pub fn fatal_at_startup(message: impl Display) -> ! {

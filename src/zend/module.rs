@@ -155,8 +155,10 @@ pub struct Steps {
     pub start: fn(),
     /// After `disable_functions` has been applied, and before the stock OPcache preloads.
     pub prepare: fn(),
-    /// Last of all, outside the hooks that other extensions have set.
-    pub ready: fn(),
+    /// Last of all, outside the hooks that other extensions have set. `false` keeps PHP from starting.
+    pub ready: fn() -> bool,
+    /// In each request, when the executor is starting and no module has begun.
+    pub activate: fn(),
 }
 
 /// Registers a Zend extension that takes those steps.
@@ -176,9 +178,12 @@ pub fn add_zend_extension(name: &'static CStr, version: &'static CStr, steps: St
         if EARLIER.get().is_some_and(|earlier| unsafe { earlier() } != sys::SUCCESS) {
             return sys::FAILURE;
         }
-        STEPS.get().inspect(|steps| (steps.ready)());
+        let is_ready = STEPS.get().is_some_and(|steps| (steps.ready)());
         local::publish();
-        sys::SUCCESS
+        if is_ready { sys::SUCCESS } else { sys::FAILURE }
+    }
+    unsafe extern "C" fn activate() {
+        STEPS.get().inspect(|steps| (steps.activate)());
     }
     STEPS.set(Some(steps));
     // SAFETY: zeros are an extension without hooks. The engine copies the entry, and has no library to close.
@@ -190,6 +195,7 @@ pub fn add_zend_extension(name: &'static CStr, version: &'static CStr, steps: St
             copyright: c"MIT OR Apache-2.0".as_ptr().cast_mut(),
             startup: Some(startup),
             shutdown: Some(join_post_shutdown),
+            activate: Some(activate),
             ..std::mem::zeroed()
         };
         sys::zend_register_extension(&mut extension, ptr::null_mut());

@@ -8,6 +8,7 @@
 //!
 //! Only the generations in use have memory behind them. Records name each other by offsets from their generation's start.
 
+use super::lineage::Lineage;
 use crate::flights::Flights;
 use crate::os::huge::HUGE_PAGE;
 use crate::os::mutex::RobustMutex;
@@ -18,6 +19,7 @@ use std::sync::atomic::{AtomicU32, AtomicU64, Ordering::*};
 /// How many generations can be in use at once, at most.
 pub(super) const PLACES: usize = 8;
 const COUNTERS: usize = 5;
+const LINEAGES: usize = 256;
 pub(super) const HISTORY_WORDS: usize = 1 << 14;
 /// A generous figure for the records of one name.
 const RECORD_BYTES: usize = 640;
@@ -88,6 +90,8 @@ shared_struct! {
         /// A Bloom filter of the scripts that were dropped while valid, and how many went in.
         pub remembered: AtomicU32,
         pub history: [AtomicU64; HISTORY_WORDS],
+        pub lineage_count: AtomicU32,
+        pub lineages: [Lineage; LINEAGES],
     }
 }
 
@@ -146,7 +150,8 @@ shared_struct! {
         pub(super) older: AtomicU32,
         /// The key of its real path.
         pub(super) key: AtomicU32,
-        pub(super) invalid: AtomicU32,
+        /// [`VALID`], [`INVALID`] or [`KEPT`].
+        pub(super) validity: AtomicU32,
         /// Not 0 if an earlier generation dropped this very script while it was valid.
         pub(super) reloaded: AtomicU32,
         pub(super) code: AtomicU64,
@@ -196,14 +201,27 @@ impl Key {
     }
 }
 
+const VALID: u32 = 0;
+const INVALID: u32 = 1;
+const KEPT: u32 = 2;
+
 impl Script {
     #[inline]
     pub fn is_valid(&self) -> bool {
-        self.invalid.load(Acquire) == 0
+        self.validity.load(Acquire) != INVALID
     }
 
     pub fn invalidate(&self) {
-        self.invalid.store(1, SeqCst);
+        _ = self.validity.compare_exchange(VALID, INVALID, SeqCst, Relaxed);
+    }
+
+    /// Makes it a part of a preloaded set: valid and wanted for as long as its generation lasts.
+    pub fn keep(&self) {
+        self.validity.store(KEPT, SeqCst);
+    }
+
+    pub fn is_kept(&self) -> bool {
+        self.validity.load(Acquire) == KEPT
     }
 
     /// `None` records that the file cannot be cached as it is.

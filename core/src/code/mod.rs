@@ -7,13 +7,15 @@
 //! Within a generation everything is append-only and is published by one store, so a writer that dies leaves nothing
 //! to repair and readers need no lock.
 //!
-//! Imports point one way: `layout` <- `space` <- `generation` <- `catalog`, `writer` <- `waste`, `ahead`
-//! <- `publish`, `renewal` <- `tenant`. `watch` stands alone, over `shelf`.
+//! Imports point one way: `lineage` <- `layout` <- `space` <- `generation` <- `catalog`, `writer` <- `waste`, `ahead`,
+//! `editions` <- `publish`, `renewal` <- `tenant`. `watch` stands alone, over `shelf`.
 
 mod ahead;
 mod catalog;
+mod editions;
 mod generation;
 mod layout;
+mod lineage;
 mod publish;
 mod renewal;
 mod shelf;
@@ -28,6 +30,7 @@ pub use ahead::lines_of;
 pub use catalog::Found;
 pub use generation::Generation;
 pub use layout::{Config, Description, Full, Key, Script};
+pub use lineage::Lineage;
 pub use publish::NewScript;
 pub use renewal::Cause;
 pub use space::{CodeSpace, Count};

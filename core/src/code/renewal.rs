@@ -45,6 +45,7 @@ impl CodeSpace {
             let pins = |seat: usize| self.desks()[seat].pins.iter().any(|pin| pin.load(SeqCst) == number);
             let in_use = number == 0
                 || number == header.current.load(SeqCst)
+                || self.is_held_by_a_set(number)
                 || (0..self.roster().used()).any(|seat| pins(seat) && !self.recover(seat))
                 // A fork meanwhile may have moved a pin to a seat that was already passed.
                 || header.bequests.load(SeqCst) != bequests
@@ -90,6 +91,7 @@ impl CodeSpace {
         };
         let may_close = self.plan.places == 1
             && self.header().stranded.load(SeqCst) == 0
+            && !self.is_held_by_a_set(self.header().current.load(SeqCst))
             && (0..self.roster().used()).all(|seat| !is_slow(seat) || self.recover(seat));
         if may_close {
             self.header().current.store(0, SeqCst);

@@ -1,7 +1,8 @@
 //! One process's hold on the space: its seat, the generation of its request, and the files that it is compiling.
 
 use super::generation::Generation;
-use super::layout::{Desk, PLACES};
+use super::layout::{Desk, PLACES, Script};
+use super::lineage::Lineage;
 use super::space::{CodeSpace, Count};
 use crate::flights::{Boarding, Flight};
 use crate::roster::Bequest;
@@ -58,6 +59,12 @@ impl<'s> Tenant<'s> {
             self.space.try_reclaim();
             self.pin_current(&self.desk.pins[0])
         })
+    }
+
+    /// Pins the generation of the lineage's set until [`Self::leave`]. `None` if it has no set.
+    pub fn enter_set(&self, lineage: &Lineage, now: u32) -> Option<(Generation<'s>, &'s Script)> {
+        self.desk.since.store(now, Relaxed);
+        self.space.pin_set(lineage, &self.desk.pins[0])
     }
 
     pub fn leave(&self, now: u32) {

@@ -68,7 +68,9 @@ impl<'s> Generation<'s> {
         let config = &self.space.config;
         let judge = |script: &Script| {
             // Strings that do not fit only spill into the code area, which is not worth a guess.
-            if !self.is_alive(script) || (full != Full::Strings && script.reloaded.load(Relaxed) == 0) {
+            if script.is_kept() && self.is_alive(script) {
+                Standing::Wanted
+            } else if !self.is_alive(script) || (full != Full::Strings && script.reloaded.load(Relaxed) == 0) {
                 Standing::Dead
             } else if now.saturating_sub(script.last_used.load(Relaxed)) > config.idle_seconds {
                 Standing::Idle

@@ -1,5 +1,6 @@
 //! The system calls under the crate, behind safe types.
 
+pub mod child;
 pub mod descriptor;
 pub mod futex;
 pub mod huge;

@@ -70,6 +70,8 @@ pub struct Memory {
     records: Vec<Record>,
     marks: Vec<Mark>,
     by_address: FxHashMap<usize, u32>,
+    /// The records that every request declares as it begins, if they have any function.
+    pub standing: Vec<u32>,
     request: u32,
     /// The record that came after the last one when both were made.
     expected: u32,
@@ -124,15 +126,25 @@ impl Memory {
     /// Copies a record's image, and gives `point` each function's part. It returns the record's lines, or `None` if
     /// there is no such record.
     #[inline]
-    pub fn declare(&mut self, address: usize, mut point: impl FnMut(u32, *mut usize)) -> Option<&[u32]> {
+    pub fn declare(&mut self, address: usize, point: impl FnMut(u32, *mut usize)) -> Option<&[u32]> {
         let is_expected = self.records.get(self.expected as usize).is_some_and(|record| record.address == address);
         let number = if is_expected { self.expected } else { self.number_of(address)? };
         self.expected = number + 1;
+        Some(self.copy(number, point))
+    }
+
+    /// The same for each standing record.
+    pub fn declare_standing(&mut self, mut point: impl FnMut(u32, *mut usize)) {
+        (0..self.standing.len()).for_each(|index| _ = self.copy(self.standing[index], &mut point));
+    }
+
+    #[inline]
+    fn copy(&mut self, number: u32, mut point: impl FnMut(u32, *mut usize)) -> &[u32] {
         let before =
             std::mem::replace(&mut self.marks[number as usize], Mark { request: self.request, state: DECLARED });
         let mut next = if before.request == self.request { before.state } else { 0 };
         if next == DECLARED {
-            return Some(&[]);
+            return &[];
         }
         while let Some(waiting) = self.waiting.get((next as usize).wrapping_sub(1)) {
             write(&mut self.live, waiting.at, waiting.words);
@@ -155,12 +167,16 @@ impl Memory {
         }
         let copy = self.live.as_mut_ptr().wrapping_add(start);
         functions.iter().for_each(|function| point(function.cell, copy.wrapping_add(function.start as usize)));
-        Some(lines)
+        lines
     }
 
     #[inline]
     pub fn number_of(&self, address: usize) -> Option<u32> {
         self.by_address.get(&address).copied()
+    }
+
+    pub fn address_of(&self, number: u32) -> usize {
+        self.records[number as usize].address
     }
 
     /// The number of the record for an address, which is empty if it is new.

@@ -7,6 +7,9 @@
 //! An image has only what is true in any request. A slot that stands for a name, as in `Foo::bar()`, is a *patch*: it
 //! is written once this request has declared both its function and the very class or function that it names.
 //!
+//! What is preloaded is declared in every request. Its records are *standing*: they are copied as the request begins, and
+//! a slot that names it needs no patch.
+//!
 //! On a hit the engine takes it that the callee's cache exists. So a slot is kept only if its callee is in the record of
 //! something that must have been declared by then, and a function never leaves a record.
 
@@ -64,6 +67,7 @@ pub fn begin_request(shared: Shared) {
         (worker.is_in_request, worker.strangers) = (true, 0);
         worker.requests += 1;
         worker.memory.begin_request();
+        worker.memory.declare_standing(|name, cache| point(&mut worker.installed, name, cache));
     });
 }
 
@@ -77,19 +81,22 @@ pub fn end_request() {
     });
 }
 
+/// Gives the engine a cache of a record that has been declared.
+#[inline]
+fn point(installed: &mut u64, name: u32, cache: *mut usize) {
+    // SAFETY: the record is of this generation, and its code is declared. The copy stays until the request ends.
+    let cell = unsafe { &mut *engine::cache_cell(name) };
+    if cell.is_null() {
+        (*cell, *installed) = (cache, *installed + 1);
+    }
+}
+
 /// The request has just declared the class or the function at this address.
 #[inline]
 pub fn declared(address: usize, kind: Kind) {
     WORKER.with(|worker| {
         let worker = worker.as_mut().filter(|worker| worker.is_in_request && worker.shared.contains(address))?;
-        let point = |name, cache| {
-            // SAFETY: the record is of this generation, and its code is declared. The copy stays until the request ends.
-            let cell = unsafe { &mut *engine::cache_cell(name) };
-            if cell.is_null() {
-                (*cell, worker.installed) = (cache, worker.installed + 1);
-            }
-        };
-        match worker.memory.declare(address, point) {
+        match worker.memory.declare(address, |name, cache| point(&mut worker.installed, name, cache)) {
             Some(lines) => lines.iter().for_each(|&line| worker.shared.prefetch(line)),
             None => worker.strangers += u32::from(kind == Kind::Class),
         }

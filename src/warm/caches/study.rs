@@ -2,6 +2,7 @@
 
 use super::memory::{Contents, Function, Memory, Parts, Patch};
 use super::slots::{self, Known, Slot};
+use crate::script_cache::preload::set;
 use crate::warm::engine::{self, Class, Code, Shared};
 use crate::zend::{elements, sys};
 use rustc_hash::{FxHashMap, FxHashSet};
@@ -46,6 +47,8 @@ struct Request<'r> {
     /// The addresses of the built-in classes, and of the shared ones that this request has declared.
     built_in: &'r FxHashSet<usize>,
     declared: &'r FxHashSet<usize>,
+    /// And of the classes and functions that are preloaded.
+    preloaded: &'r FxHashSet<usize>,
 }
 
 impl Known for Request<'_> {
@@ -90,12 +93,23 @@ pub unsafe fn study(memory: &mut Memory, shared: Shared) {
                 changed.push((memory.provide(class.addr()), (Some(class), codes)));
             }
         }
+        let preloaded = preloaded();
+        let has_run = |(_, (_, codes)): &&(u32, (_, Vec<Code>))| !codes.is_empty();
+        let standing = changed.iter().filter(has_run).map(|&(number, _)| number);
+        memory.standing = standing.filter(|&number| preloaded.contains(&memory.address_of(number))).collect();
         let current: FxHashSet<_> = changed.iter().map(|&(number, _)| number).collect();
         memory.rewrite(&changed, |memory, (class, codes), old, into| {
             class.inspect(|&class| into.lines.extend(first_lines(shared, class, codes)));
-            rewrite(&Request { memory, shared, built_in: &built_in, declared: &declared }, &current, codes, old, into)
+            let request = Request { memory, shared, built_in: &built_in, declared: &declared, preloaded: &preloaded };
+            rewrite(&request, &current, codes, old, into)
         });
     }
+}
+
+fn preloaded() -> FxHashSet<usize> {
+    let Some(unit) = set::current().map(|set| &set.declarations) else { return FxHashSet::default() };
+    let classes = unit.declared_classes().map(|(_, class)| class.addr());
+    classes.chain(unit.functions().map(|(_, function)| function.addr())).collect()
 }
 
 /// A class is mostly used as soon as it is there, and would then wait for each of these to come from memory in turn.
@@ -149,6 +163,7 @@ unsafe fn rewrite(request: &Request, current: &FxHashSet<u32>, codes: &[Code], o
         // SAFETY: as above.
         for Slot { at, len, source } in unsafe { slots::worth_keeping(code, cache, request) } {
             let (words, at) = (&cache[at..at + len], start + at as u32);
+            let source = source.filter(|source| !request.preloaded.contains(source));
             match source.map(|source| request.memory.number_of(source)) {
                 None => into.words[base + at as usize..][..len].copy_from_slice(words),
                 Some(Some(source)) if patched.insert(at) => {

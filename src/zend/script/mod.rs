@@ -8,6 +8,7 @@ pub mod identity;
 mod load;
 mod optimize;
 pub mod original;
+pub mod preload;
 mod redeclared;
 mod seclusion;
 pub mod slots;

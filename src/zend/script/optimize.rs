@@ -1,6 +1,6 @@
 //! Running the engine's optimizer on a unit, so that nothing that can differ between two runs of it is folded in.
 
-use super::unit::{Binding, LocalUnit};
+use super::unit::{Binding, LocalUnit, Unit};
 use crate::zend::{ZArray, ZStr, Zval, bailout, elements, sys};
 use std::{ptr, slice};
 
@@ -77,16 +77,23 @@ impl LocalUnit {
             let settings = ptr::replace(&raw mut sys::eg!(ini_directives), no_settings);
             // A collection could run destructors in the middle of it.
             let was_protected = sys::gc_protect(true);
+            // A later optimizer looks into what is permanent, and another request has another preloaded set.
+            let permanent =
+                [&raw mut sys::eg!(persistent_functions_count), &raw mut sys::eg!(persistent_classes_count)];
+            let counts = permanent.map(|count| ptr::replace(count, 0));
             let script = &raw mut self.0.script;
             let optimized = bailout::catch(|| sys::zend_optimize_script(script, level, debug_level));
+            (*permanent[0], *permanent[1]) = counts.into();
             sys::gc_protect(was_protected);
             (sys::eg!(ini_directives), sys::pg!(enable_dl)) = (settings, could_load);
             optimized.unwrap_or_else(|bailout| bailout.resume());
         }
     }
+}
 
+impl Unit {
     /// Whether `test` holds for its main code, a function, a method or a closure.
-    fn any_code(&self, test: &dyn Fn(&sys::zend_op_array) -> bool) -> bool {
+    pub(super) fn any_code(&self, test: &dyn Fn(&sys::zend_op_array) -> bool) -> bool {
         fn within(code: &sys::zend_op_array, test: &dyn Fn(&sys::zend_op_array) -> bool) -> bool {
             // SAFETY: an op array holds that many.
             let inner = unsafe { elements(code.dynamic_func_defs, code.num_dynamic_func_defs as usize) };

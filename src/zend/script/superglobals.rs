@@ -18,9 +18,16 @@ fn all() -> impl Iterator<Item = *mut sys::zend_auto_global> {
 }
 
 impl Mentions {
+    /// Those that the request has filled so far.
+    pub(super) fn filled() -> Self {
+        // SAFETY: each is alive from start-up on.
+        let places = (1..).zip(all()).filter(|&(_, global)| unsafe { (*global).jit && !(*global).armed });
+        Self(places.fold(0, |mentions, (place, _)| mentions << BITS | place))
+    }
+
     /// Fills each that has not been filled yet.
     #[inline]
-    pub(super) fn fill(self) {
+    pub fn fill(self) {
         let places = std::iter::successors(Some(self.0), |rest| Some(rest >> BITS)).take_while(|&rest| rest != 0);
         for global in places.filter_map(|rest| all().nth((rest as usize & MOST) - 1)) {
             // SAFETY: it is called as the compiler would have.
