@@ -220,6 +220,7 @@ def test_mediawiki(host):
         host.follow(*blocks("docs/applications.md", "MediaWiki"), folder=folder)
         host.run(RESTART)
         assert uses_it_for_objects()
+        site.visit(host.fpm)
         status = host.follow(*blocks("docs/applications.md", "Is it working?"))
         assert re.findall(r"^(\S*hits) +[1-9]", status, re.M) == ["hits", "script_cache.hits"]
 
