@@ -6,6 +6,7 @@ import re
 import shutil
 import time
 from contextlib import contextmanager
+from getpass import getuser
 from pathlib import Path
 
 import pytest
@@ -13,7 +14,7 @@ from playwright.sync_api import expect, sync_playwright
 
 from harness.fpm import fpm
 from harness.nginx import nginx, tls_proxy
-from harness.php import HEARTH, OPCACHE, ROOT, php, write
+from harness.php import HEARTH, OPCACHE, ROOT, php, wait_for, write
 from harness.sites import Site
 
 PASSWORD = "correct horse"
@@ -133,6 +134,27 @@ def test_every_warning_fails_a_check_and_its_words_need_a_login(tmp_path, page):
         page.get_by_label("Password").fill(PASSWORD)
         page.get_by_role("button", name="Log in").click()
         expect(page.locator(".health")).to_contain_text('"/secret/<b>cache" cannot be used: No such file')
+
+
+def test_a_failed_preload_is_shown_and_its_path_and_error_need_a_login(tmp_path, page):
+    script = write(tmp_path / "secret/preload.php", "<?php class One {} class Two {}")
+    with status_page(tmp_path, [f"opcache.preload={script}", f"opcache.preload_user={getuser()}"]) as (server, url):
+        page.goto(url)
+        card = page.locator("section", has_text="Preloading")
+        expect(card).to_contain_text(re.compile("Ready.*Classes2"))
+        write(script, "<?php throw new Exception('<b>secret</b> cause');")
+        server.run("return opcache_reset();")
+        wait_for(lambda: server.run("return hearth_status()['preload']['state'];") == "failed", "the failure")
+        page.reload()
+        expect(page.locator(".health")).to_contain_text("Preloading has failed")
+        expect(card).to_contain_text(re.compile("earlier release is still serving.*Failed runs1"))
+        exported = "".join(page.request.get(f"{url}?format={form}").text() for form in ["json", "prometheus"])
+        assert "secret" not in page.content() + exported
+        assert "\nhearth_preload_failures_total 1\n" in exported and '{check="preload"} 1' in exported
+        log_in(page, url)
+        page.get_by_role("link", name="Overview").click()
+        expect(page.locator(".health")).to_contain_text("<b>secret</b> cause")
+        expect(card).to_contain_text(f"From {script}")
 
 
 def test_a_password_that_cannot_be_used_is_explained(tmp_path, page):
