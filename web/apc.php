@@ -101,6 +101,12 @@ final class Facts
         return (int) ($this->status['script_cache'][$figure] ?? 0);
     }
 
+    /** Whether a preload script is running, so that its outcome is not known yet. */
+    public function isPreloading(): bool
+    {
+        return in_array($this->status['preload']['state'] ?? '', ['loading', 'reloading'], true);
+    }
+
     public function leavesScriptsToOpcache(): bool
     {
         return ($this->status['script_cache']['state'] ?? '') === 'left to OPcache';

@@ -148,7 +148,9 @@ def bad_value(machine):
 
 
 def jit(machine):
-    place = machine.add("90-site.ini", "opcache.jit=tracing", "opcache.jit_buffer_size=100M")
+    # The buffer is what switches it on, and from PHP 8.4 the mode.
+    lines = ["opcache.jit=tracing", "opcache.jit_buffer_size=100M"]
+    place = machine.add("90-site.ini", *(lines if VERSION < "8.4" else reversed(lines)))
     return "jit", place, "Hearth", "Hearth", "hearth.script_cache=off"
 
 

@@ -37,7 +37,7 @@ final class Examination
     /** @param list<Installation> $installations where the pool's own lines may be found */
     public static function ofRunning(Pool $pool, array $installations): self
     {
-        [$answer, $lines] = [$pool->ask(new Probe()), null];
+        [$answer, $lines] = [$pool->askWhenSettled(), null];
         foreach ($installations as $installation) {
             $lines ??= $installation->fpm?->poolAt($pool->address);
         }

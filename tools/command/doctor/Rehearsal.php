@@ -20,8 +20,8 @@ final class Rehearsal
         'open_basedir' => '', 'doc_root' => '',
     ];
 
-    /** The lines of a pool that bear on the caches. */
-    private const OF_POOLS = '/^((hearth|apc|opcache)\.|extension=|(user|group|disable_functions)$)/';
+    /** The lines of a pool that bear on the caches, or on its preload script. */
+    private const OF_POOLS = '/^(php_\w+\[|env\[|(user|group|clear_env)\b)/i';
 
     /** @var list<Line> */
     private readonly array $lines;
@@ -92,14 +92,15 @@ final class Rehearsal
             $pool = $pools[$name] = new Pool("$this->folder/" . count($pools));
             $text .= "[$name]\nlisten='$pool->address'\npm=ondemand\npm.max_children=1\npm.max_requests=1\n";
             foreach ($lines as $line) {
-                $text .= preg_match(self::OF_POOLS, $line->name) ? "$line->text\n" : '';
+                $isKept = preg_match(self::OF_POOLS, $line->text) && !isset(self::SETTINGS[$line->name]);
+                $text .= $isKept ? "$line->text\n" : '';
             }
         }
         file_put_contents("$this->folder/conf", $text);
         return $this->during(
             ['--nodaemonize', '--allow-to-run-as-root', '--fpm-config', "$this->folder/conf"],
             fn (): bool => str_contains((string) file_get_contents("$this->folder/log"), 'ready to handle connections'),
-            static fn (): array => array_map(static fn (Pool $pool): Answer => $pool->ask(new Probe()), $pools),
+            static fn (): array => array_map(static fn (Pool $pool): Answer => $pool->askWhenSettled(), $pools),
         );
     }
 

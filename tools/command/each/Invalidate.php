@@ -4,6 +4,8 @@ declare(strict_types=1);
 
 namespace Hearth\Command;
 
+use Hearth\Checks\Preloading;
+
 /** `hearth invalidate`. It succeeds only if the servers will really compile the scripts again. */
 final class Invalidate implements Command
 {
@@ -72,6 +74,9 @@ final class Invalidate implements Command
                     throw new Failure("$pool->address: $answer->obstacle");
                 }
                 self::requireAll($answer->missing);
+                if ($files === null && ($answer->facts->status['preload']['state'] ?? 'off') !== 'off') {
+                    self::awaitPreloading($pool);
+                }
             } catch (Failure $failure) {
                 $failures[] = $failure->status <= Failure::UNREACHABLE ? $failure : throw $failure;
             }
@@ -79,6 +84,18 @@ final class Invalidate implements Command
         if ($failures !== []) {
             $messages = array_map(static fn (Failure $failure): string => $failure->getMessage(), $failures);
             throw new Failure(implode('; ', array_unique($messages)), $failures[0]->status);
+        }
+    }
+
+    /** Until the preload script has run again, the pool serves the release before. */
+    private static function awaitPreloading(Pool $pool): void
+    {
+        $facts = $pool->askWhenSettled()->facts;
+        if ($facts->isPreloading()) {
+            throw new Failure("$pool->address: the preload script is still running, so the old code is still served");
+        }
+        foreach ((new Preloading())->run($facts) as $finding) {
+            throw new Failure("$pool->address: $finding->problem $finding->detail");
         }
     }
 

@@ -38,6 +38,7 @@ final class Answer
         }
         $isMissing = static fn (string $file): bool => !@opcache_invalidate($file, true);
         $missing = $obstacle === null ? array_values(array_filter($job['invalidate'] ?? [], $isMissing)) : [];
+        $obstacle ??= $isAsked ? self::whatStaysPreloaded($facts, $job['invalidate'] ?? null) : null;
         // With opcache.file_update_protection=0 this script has been cached, and will never run again.
         if (function_exists('opcache_invalidate')) {
             @opcache_invalidate(__FILE__, true);
@@ -71,10 +72,29 @@ final class Answer
         };
     }
 
+    /** @param list<string>|null $files none after a reset */
+    private static function whatStaysPreloaded(Facts $facts, ?array $files): ?string
+    {
+        /** @var list<string> $preloaded */
+        $preloaded = self::status()['preload_statistics']['scripts'] ?? [];
+        $real = static fn (string $file): string => @realpath($file) ?: $file;
+        $kept = $files === null ? $preloaded : array_intersect(array_map($real, $files), $preloaded);
+        return match (true) {
+            $kept === [] => null,
+            $facts->opcacheIsOn() => 'OPcache keeps what it has preloaded until PHP-FPM is reloaded',
+            default => $files === null ? null : 'only --all replaces what is preloaded: ' . implode(', ', $kept),
+        };
+    }
+
+    /** @return array<mixed> */
+    private static function status(): array
+    {
+        return (function_exists('opcache_get_status') ? @opcache_get_status(false) : false) ?: [];
+    }
+
     /** OPcache refuses while an earlier reset waits for requests to end, and serves nothing cached meanwhile. */
     private static function reset(): bool
     {
-        $status = function_exists('opcache_get_status') ? @opcache_get_status(false) : false;
-        return @opcache_reset() || (is_array($status) && $status['restart_pending'] === true);
+        return @opcache_reset() || (self::status()['restart_pending'] ?? false) === true;
     }
 }

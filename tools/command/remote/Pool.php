@@ -31,6 +31,18 @@ final class Pool
         return array_map(static fn (string $address): self => new self($address, $folder), $addresses);
     }
 
+    /** Its answer once no preload script is running, or else after default_socket_timeout. */
+    public function askWhenSettled(): Answer
+    {
+        $until = time() + (int) ini_get('default_socket_timeout');
+        $answer = $this->ask(new Probe());
+        for ($pause = 20_000; $answer->facts->isPreloading() && time() < $until; $pause = min(2 * $pause, 500_000)) {
+            usleep($pause);
+            $answer = $this->ask(new Probe());
+        }
+        return $answer;
+    }
+
     public function ask(Probe $probe): Answer
     {
         // A service with a private /tmp still shares /dev/shm.
