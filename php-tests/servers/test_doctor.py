@@ -6,6 +6,7 @@ import re
 import socket
 import subprocess
 import threading
+import time
 from contextlib import contextmanager
 
 import pytest
@@ -294,6 +295,14 @@ def test_the_status_page_fails_the_same_checks(tmp_path):
         shown = server.get(page, "format=json")
         assert [check["id"] for check in json.loads(shown)["checks"]] == list(ask(server, tmp_path))
         assert len(json.loads(shown)["checks"]) == 3 and tmp_path.name not in shown
+
+
+def test_a_pool_that_only_lacks_a_restart_is_told_so(machine):
+    machine.add("90-site.ini", "apc.smart=1")
+    with machine.running():
+        assert not machine.examine("--fpm", machine.socket, kind="running")["changed_since_start"]
+        time.sleep(1.05), (machine.fpm / "conf.d/90-site.ini").unlink()
+        assert b"changed since it started" in run(machine.command("--fpm", machine.socket), 1).stdout
 
 
 def test_a_pool_is_asked_over_tcp(machine):

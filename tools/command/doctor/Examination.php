@@ -15,7 +15,7 @@ use Hearth\Checks\Finding;
  *     file: string|null, line: int|null, text: string|null
  * }
  * @phpstan-type Outcome array{
- *     kind: string, title: string, pools: list<string>, php_ini: string|null,
+ *     kind: string, title: string, pools: list<string>, php_ini: string|null, changed_since_start: bool,
  *     values: string, scripts: string, problems: list<Problem>
  * }
  */
@@ -31,6 +31,7 @@ final class Examination
         private readonly ?Facts $facts,
         private readonly Whereabouts $whereabouts,
         private readonly array $findings = [],
+        private readonly ?int $started = null,
     ) {
     }
 
@@ -42,7 +43,8 @@ final class Examination
             $lines ??= $installation->fpm?->poolAt($pool->address);
         }
         $whereabouts = new Whereabouts($answer->iniFiles, $lines ?? []);
-        return new self('running', "PHP-FPM $answer->version at $pool->address", $answer->facts, $whereabouts);
+        $title = "PHP-FPM $answer->version at $pool->address";
+        return new self('running', $title, $answer->facts, $whereabouts, started: $answer->started);
     }
 
     /**
@@ -69,6 +71,7 @@ final class Examination
         return [
             'kind' => $this->kind, 'title' => $this->title, 'pools' => $pool === null ? [] : [$pool],
             'php_ini' => $this->whereabouts->iniFiles[0] ?? null,
+            'changed_since_start' => $this->started !== null && $this->whereabouts->hasChangedSince($this->started),
             'values' => $this->keeperOfValues(), 'scripts' => $this->keeperOfScripts(), 'problems' => $problems,
         ];
     }

@@ -12,6 +12,8 @@ namespace Hearth\Command;
  */
 final class Report
 {
+    private const CHANGED = '  Note     Its ini files have changed since it started. Restart it, and ask again.';
+
     /** @param list<Outcome> $outcomes */
     public static function of(array $outcomes): Result
     {
@@ -70,6 +72,7 @@ final class Report
             '  php.ini  ' . ($outcome['php_ini'] ?? 'none'),
             '  Values   ' . $keeper($outcome['values']),
             '  Scripts  ' . $keeper($outcome['scripts']),
+            ...($outcome['changed_since_start'] ? [self::CHANGED] : []),
             '',
             ...array_merge(...array_map(self::problem(...), $outcome['problems'])),
         ];

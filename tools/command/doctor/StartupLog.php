@@ -26,7 +26,9 @@ final class StartupLog
         if (!$hasStarted) {
             $detail = implode('. ', $this->errors);
             $fix = 'Remove the cause before the server is restarted';
-            $culprits = Warnings::culpritsIn($detail);
+            // A preload script is the only code that runs so early, and its errors do not name the setting.
+            $script = str_contains($detail, 'FPM initialization failed') ? [] : ['opcache.preload'];
+            $culprits = [...Warnings::culpritsIn($detail), ...$script];
             return [new Finding('no-start', 'PHP does not start.', $fix, $culprits, detail: $detail)];
         }
         $findings = [];

@@ -22,6 +22,15 @@ final class Whereabouts
         $this->lines = Line::ofPhp($iniFiles);
     }
 
+    /** A file that is added to conf.d or taken out of it changes the folder. */
+    public function hasChangedSince(int $time): bool
+    {
+        $files = [...$this->iniFiles, ...array_column($this->pool, 'file')];
+        $folders = array_map(dirname(...), array_slice($this->iniFiles, 1));
+        $isNewer = static fn (string $path): bool => (int) @filectime($path) > $time;
+        return array_filter([...$files, ...$folders], $isNewer) !== [];
+    }
+
     public function poolName(): ?string
     {
         return $this->pool === [] ? null : $this->pool[0]->section;

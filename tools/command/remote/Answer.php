@@ -15,6 +15,7 @@ final class Answer
 {
     /**
      * @param list<string> $iniFiles in the order in which they were read
+     * @param int|null $started when its script cache was made, if it tells
      * @param string|null $obstacle why its scripts could not be invalidated
      * @param list<string> $missing those that were to be invalidated and are no files
      */
@@ -22,6 +23,7 @@ final class Answer
         public readonly Facts $facts,
         public readonly string $version,
         public readonly array $iniFiles,
+        public readonly ?int $started,
         public readonly ?string $obstacle,
         public readonly array $missing,
     ) {
@@ -43,8 +45,9 @@ final class Answer
         if (function_exists('opcache_invalidate')) {
             @opcache_invalidate(__FILE__, true);
         }
-        echo $marker, base64_encode(serialize(new self($facts, PHP_VERSION, self::iniFiles(), $obstacle, $missing)));
-        echo $marker;
+        $started = (int) (self::status()['opcache_statistics']['start_time'] ?? 0) ?: null;
+        $answer = new self($facts, PHP_VERSION, self::iniFiles(), $started, $obstacle, $missing);
+        echo $marker, base64_encode(serialize($answer)), $marker;
     }
 
     /** @return list<string> */
