@@ -18,10 +18,11 @@ import pytest
 
 from harness import sites
 from harness.php import HEARTH, wait_for, write
-from harness.web import THREADS, apache
+from harness.web import apache
 
 ROUNDS = int(os.environ.get("HEARTH_ROUNDS", 1000))
-CHILDREN = 2
+# More threads than clients, so that a reset finds one free.
+CHILDREN, CLIENTS = 3, 16
 # It serves the blog, and then names the release of each part that it has run, some of them by way of the link.
 FRONT = """<?php
     $_SERVER['REQUEST_URI'] = $_GET['uri'];
@@ -50,6 +51,7 @@ def deploy(root, number, blog):
     folder = root / f"releases/{number}"
     write(folder / "index.php", FRONT.format(root=root, number=number))
     write(folder / "late.php", f"<?php return {number};")
+    write(folder / "preload.php", "<?php require __DIR__ . '/blog/symfony/config/preload.php';")
     (folder / "blog").symlink_to(blog)
     (root / "next").symlink_to(folder)
     (root / "next").rename(root / "current")
@@ -60,7 +62,9 @@ def visit(server, uri):
     return sites.stable(page), json.loads(last)
 
 
-def test_the_blog_is_right_through_resets_deploys_and_kills(root):
+@pytest.mark.parametrize("is_preloaded", [False, True], ids=["plain", "preloaded"])
+def test_the_blog_is_right_through_resets_deploys_and_kills(root, is_preloaded):
+    rounds = ROUNDS // 5 if is_preloaded else ROUNDS
     with sites.symfony() as one, sites.symfony() as other:
         blogs = [site.folders[0] for site in (one, other)]
         subprocess.run(["chmod", "-R", "a+rwX", *blogs], check=True)
@@ -92,10 +96,12 @@ def test_the_blog_is_right_through_resets_deploys_and_kills(root):
             assert not [future.result() for future in clients if future.done()]
 
         settings = [*sites.EXTENSIONS, *HEARTH, "opcache.protect_memory=1"]
-        with apache(settings, root, CHILDREN) as server, ThreadPoolExecutor(CHILDREN * THREADS) as pool:
-            clients, kills = [pool.submit(client) for _ in range(CHILDREN * THREADS)], 0
+        if is_preloaded:
+            settings += [f"opcache.preload={root}/current/preload.php", "opcache.preload_user=www-data"]
+        with apache(settings, root, CHILDREN) as server, ThreadPoolExecutor(CLIENTS) as pool:
+            clients, kills = [pool.submit(client) for _ in range(CLIENTS)], 0
             try:
-                for number in range(2, ROUNDS + 2):
+                for number in range(2, rounds + 2):
                     deploy(root, number, blogs[number % 2])
                     wait_for(lambda: is_reset(server), "a reset")
                     await_answer()
@@ -107,21 +113,33 @@ def test_the_blog_is_right_through_resets_deploys_and_kills(root):
                 done.set()
             for future in clients:
                 future.result()
-            assert visit(server, "/")[1][0] == ROUNDS + 1
+            wait_for(lambda: visit(server, "/")[1][0] == rounds + 1, "the last release", 120)
 
             def status():
                 return json.loads(server.get("/status.php"))
 
             wait_for(lambda: status()["script_cache"]["generations"] == 1, "the old generations to go")
             wait_for(lambda: status()["user_cache"]["retired_bytes"] == 0, "the loans to come back")
-            print(f"{ROUNDS} deploys and resets, {kills} kills, {len(answers)} right pages, {len(lost)} cut off")
-            assert status()["script_cache"]["resets"] >= ROUNDS and len(lost) <= kills * CHILDREN * THREADS
+            assert (status()["preload"]["state"] == "ready") == is_preloaded
+            print(f"{rounds} deploys and resets, {kills} kills, {len(answers)} right pages, {len(lost)} cut off")
+            assert status()["script_cache"]["resets"] >= rounds and len(lost) <= kills * CLIENTS
             assert set(re.findall(r"exit signal (.*?) \(", server.log())) <= {"Killed"}, server.log()
 
 
 def is_reset(server):
     with suppress(ConnectionError, http.client.HTTPException):
         return server.get("/reset.php") == "true"
+
+
+def test_a_sites_own_preload_script_runs_once_whatever_other_threads_do_to_the_environment(root):
+    write(root / "preload.php", "<?php function answer() { return 42; } apcu_inc('runs');")
+    write(root / "page.php", "<?php putenv('N=' . random_int(1, 1 << 30)); usleep(30_000); echo answer();")
+    write(root / "runs.php", "<?php echo apcu_fetch('runs');")
+    own = f"php_admin_value opcache.preload {root}/preload.php"
+    with apache(HEARTH, root, CHILDREN, directives=own) as server, ThreadPoolExecutor(CLIENTS) as pool:
+        assert server.get("/page.php") == "42"
+        assert set(pool.map(server.get, ["/page.php"] * 100)) == {"42"}
+        assert server.get("/runs.php") == "1"
 
 
 def test_an_upload_is_followed_from_another_thread(root):

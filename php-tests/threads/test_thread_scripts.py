@@ -3,6 +3,8 @@
 import os
 from concurrent.futures import ThreadPoolExecutor
 
+import pytest
+
 from harness.host import host
 from harness.php import HEARTH, wait_for, write
 
@@ -135,3 +137,34 @@ def test_every_thread_sees_an_edit_at_once_and_obeys_the_blacklist(tmp_path):
             assert {thread.send(script) for thread in threads * 2} == {str(number)}
         assert {thread.send(file) for thread in threads for file in (left_out, filtered)} == {"out"}
         assert threads[0].run("return array_keys(opcache_get_status()['scripts']);") == [str(script)]
+
+
+def test_new_threads_get_the_new_preloaded_code_while_an_endless_request_keeps_its_own(tmp_path):
+    def release(number):
+        write(tmp_path / "preload.php", f"<?php class P {{ static $n = 0; const N = {number}; }}")
+
+    release(0)
+    with host([*SETTINGS, f"opcache.preload={tmp_path}/preload.php", "opcache.preload_user=root"]) as server:
+        worker, other = server.thread().stay(), server.thread()
+        for number in range(1, 12):
+            release(number)
+            other.run("opcache_reset();")
+            wait_for(lambda number=number: other.run("return P::N;") == number, "the new release")
+            passing = server.thread()
+            assert passing.run("return [P::N, ++P::$n];") == [number, 1]
+            passing.end(tells_php=number % 2)
+            assert worker.run("return [P::N, ++P::$n];") == [0, number]
+        server.restart()
+        assert server.thread().run("return P::N;") == 11
+
+
+@pytest.mark.parametrize("only", [0, 1])
+def test_threads_fill_the_file_cache_together_and_read_it_after_a_restart(tmp_path, only):
+    scripts = [library(tmp_path / str(number), number) for number in range(4)]
+    (tmp_path / "cache").mkdir()
+    settings = [*SETTINGS, f"opcache.file_cache={tmp_path}/cache", f"opcache.file_cache_only={only}"]
+    for expected in [0, 84]:
+        with host(settings) as server, ThreadPoolExecutor(8) as clients:
+            threads = [server.thread() for _ in range(8)]
+            assert "".join(clients.map(lambda thread, script: thread.send(script), threads, scripts * 2)) == "0123" * 2
+            assert threads[0].run("return hearth_status()['script_cache']['file_cache_reads'];") >= expected

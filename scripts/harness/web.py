@@ -99,7 +99,9 @@ def apache_modules(workers: int) -> str:
 
 
 @contextmanager
-def apache(settings: Iterable[str], docroot: Path, workers: int = 3, ini: Path | None = INI) -> Iterator[Apache]:
+def apache(
+    settings: Iterable[str], docroot: Path, workers: int = 3, ini: Path | None = INI, directives: str = ""
+) -> Iterator[Apache]:
     """Started by root, its children run as www-data, who must be able to read `docroot`."""
     with tempfile.TemporaryDirectory() as name:
         folder, port = Path(name), free_port()
@@ -118,6 +120,7 @@ def apache(settings: Iterable[str], docroot: Path, workers: int = 3, ini: Path |
             DocumentRoot {docroot}
             PHPIniDir {folder}
             SetHandler application/x-httpd-php
+            {directives}
         """)
         command = ["/usr/sbin/apache2", "-D", "FOREGROUND", "-f", f"{folder}/apache.conf"]
         with process_group(command, folder / "log", {"PHP_INI_SCAN_DIR": ""}) as master:

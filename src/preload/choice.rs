@@ -8,7 +8,7 @@ use crate::script_cache::{digest, root};
 use crate::settings::{PRELOAD, PRELOAD_USER};
 use crate::zend::script::environment;
 use crate::zend::script::preload::tables;
-use crate::zend::{Local, LocalCell, ini};
+use crate::zend::{Local, LocalCell, directory, ini, threads};
 use hearth_core::code::Lineage;
 use rustc_hash::{FxBuildHasher, FxHashMap, FxHashSet};
 use std::collections::BTreeSet;
@@ -63,8 +63,8 @@ pub fn common(server: &'static Server) -> Option<Choice> {
 }
 
 fn own(server: &'static Server, settings: u64) -> Option<Choice> {
-    let folder = PRELOAD.with_text(|script| !script.starts_with(b"/")).then(|| std::env::current_dir().ok());
-    let variables: BTreeSet<_> = std::env::vars_os().collect();
+    let folder = PRELOAD.with_text(|script| !script.starts_with(b"/")).then(|| directory::with_current(<[u8]>::to_vec));
+    let variables: Option<BTreeSet<_>> = threads::has_own_environment().then(|| std::env::vars_os().collect());
     let key = digest((settings, root(), folder, variables, tables::function_names()));
     let number = server.space.provide_lineage(key, |number, lineage| lineage.keeper.store(number as u32, Relaxed))?;
     Some(Choice { server, number, is_common: false, shares_root: true })

@@ -8,8 +8,7 @@ use crate::script_cache::digest;
 use crate::script_cache::preload::{build, set};
 use crate::zend::call::Handler;
 use crate::zend::script::preload::ffi::{as_if_preloading, file_of, forward_with, replace_handler};
-use crate::zend::{Call, Local, LocalCell, Outcome, OwnedStr, Zval, bailout, error, sys};
-use std::os::unix::ffi::OsStrExt;
+use crate::zend::{Call, Local, LocalCell, Outcome, OwnedStr, Zval, bailout, directory, error, sys};
 
 const DIRECTIVE: &[u8] = b"#define FFI_SCOPE";
 
@@ -32,7 +31,7 @@ pub fn take_headers() -> Vec<Vec<u8>> {
 fn load(call: &Call) -> Outcome {
     let result = ORIGINALS.get().map_or(Zval::NULL, |(load, _)| call.forward(load));
     if let Some(path) = call.value(0).as_str().filter(|_| build::is_under_way() && result.kind() == sys::IS_OBJECT) {
-        HEADERS.with(|headers| headers.extend(std::fs::read(std::ffi::OsStr::from_bytes(path.bytes()))));
+        HEADERS.with(|headers| headers.extend(std::fs::read(directory::absolute(path.bytes()))));
     }
     Ok(result)
 }

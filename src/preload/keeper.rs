@@ -8,6 +8,7 @@ use super::report;
 use super::server::{self, Server};
 use crate::settings::PRELOAD;
 use crate::zend::script::environment;
+use crate::zend::threads;
 use crate::{notices, script_cache};
 use hearth_core::clock::unix_now;
 use hearth_core::code::Lineage;
@@ -65,13 +66,16 @@ fn start(choice: Choice) -> Result<(), String> {
     let (Some(lifeline), lineage) = (&choice.server.lifeline, choice.lineage()) else { return Ok(()) };
     let mut job = job(choice)?;
     lineage.keeper.store(choice.number as u32, Relaxed);
+    let environment = threads::StillEnvironment::begin();
     let keep = || {
+        environment.end();
         if job.drop_rights().is_ok() && lineage.take_duty() && lifeline.step_outside().is_ok() {
             keep(job, choice.number as u32, lifeline);
         }
     };
-    Child::spawn_detached(c"hearth-preload", keep)
-        .map_err(|cause| format!("no process could be started for it: {cause}"))?;
+    let spawned = Child::spawn_detached(c"hearth-preload", keep);
+    environment.end();
+    spawned.map_err(|cause| format!("no process could be started for it: {cause}"))?;
     let is_on_duty = (0..2000).any(|_| lineage.has_keeper() || (std::thread::sleep(Duration::from_millis(1)), false).1);
     is_on_duty.then_some(()).ok_or_else(|| "its keeper process did not start".into())
 }

@@ -11,6 +11,34 @@ pub fn worker_id() -> u32 {
     unsafe { libc::syscall(libc::SYS_gettid) as u32 }
 }
 
+/// Whether no other worker's `putenv()` shows in this one's environment, or changes it while it is being read.
+pub fn has_own_environment() -> bool {
+    !ARE_POSSIBLE || super::request::sapi_name() == b"fpm-fcgi"
+}
+
+/// Keeps other threads from the environment across a fork, whose child would otherwise find its lock taken for good.
+pub struct StillEnvironment(());
+
+impl StillEnvironment {
+    pub fn begin() -> Self {
+        #[cfg(thread_safe)]
+        // SAFETY: the engine is running.
+        unsafe {
+            super::sys::tsrm_env_lock()
+        };
+        Self(())
+    }
+
+    /// Once in each process.
+    pub fn end(&self) {
+        #[cfg(thread_safe)]
+        // SAFETY: this thread has the lock.
+        unsafe {
+            super::sys::tsrm_env_unlock()
+        };
+    }
+}
+
 /// For the module's start-up: has a thread give back what it holds as soon as the engine is done with it.
 pub fn follow() {
     #[cfg(thread_safe)]
