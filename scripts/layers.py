@@ -3,6 +3,7 @@
 - Within any folder, the files and subfolders import each other without a circle.
 - The folders of ORDER import only what stands before them.
 - Methods are added to a type only in the folder that defines it, since a call of one needs no import.
+- Only src/zend is compiled differently for a thread-safe PHP.
 
 A name is followed through re-exports to the file that defines it. Inline test modules are not read.
 """
@@ -118,6 +119,8 @@ def breaches(root: Path, name: str) -> Iterator[str]:
     for module, file in crate.files.items():
         shown = file.relative_to(root)
         yield from (f"{shown} adds methods to {path}, of another folder" for path in crate.strays(module))
+        if re.search(r"cfg!?\([^)]*\bthread_safe\b", crate.code[module]) and not shown.is_relative_to("src/zend"):
+            yield f"{shown} uses cfg(thread_safe), which is for src/zend alone"
         for target, path in crate.imports(module):
             ours, theirs = shown.parts, crate.files[target].relative_to(root).parts
             fork = next(at for at, (one, other) in enumerate(zip(ours, theirs, strict=False)) if one != other)
