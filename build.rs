@@ -14,6 +14,7 @@ const CAPABILITIES: &[(&str, u32)] = &[
     ("lists_without_buckets", 802),
     ("declaration_observers", 802),
     ("early_binding_api", 802),
+    ("foldable_functions", 802),
     ("array_access_table", 802),
     ("enums_named_in_errors", 802),
     ("typed_constants", 803),

@@ -69,11 +69,11 @@ def conforms(name: str) -> bool:
 
     def passing_from_disk() -> set[Path]:
         with tempfile.TemporaryDirectory() as folder:
-            caches, runs, sizes = [*HEARTH, f"opcache.file_cache={folder}", "opcache.file_cache_only=1"], [], []
+            caches, runs, saved = [*HEARTH, f"opcache.file_cache={folder}", "opcache.file_cache_only=1"], [], []
             for _ in range(2):
                 runs.append(passing(caches))
-                sizes.append(sum(pack.stat().st_blocks for pack in Path(folder).rglob("*.pack")))
-        if not sizes[0] <= sizes[1] < sizes[0] * 1.05:
+                saved.append(sum(pack.read_bytes().count(bytes(root)) for pack in Path(folder).rglob("*.pack")))
+        if not 0.95 * saved[0] < saved[1] < 1.05 * saved[0]:
             sys.exit(f"{name}: the second run was not served from the file cache")
         return runs[0] & runs[1]
 

@@ -282,6 +282,15 @@ def test_each_user_has_a_folder_that_is_closed_to_others(rig):
     assert found == [(0, 0o700), (0, 0o600), (NOBODY, 0o700), (NOBODY, 0o600)]
 
 
+@needs_root
+def test_a_command_that_has_dropped_its_rights_gets_only_what_it_may_read(rig):
+    write(rig.root / "secret.php", "<?php return 'secret';").chmod(0o600)
+    script = rig.script(f"ini_get('user_agent') && posix_setuid({NOBODY}); var_export(@include 'secret.php');")
+    time.sleep(0.05)
+    outputs = [rig.run(script, *extensions("posix"), f"user_agent={drops}") for drops in (0, 1)]
+    assert outputs == [("'secret'", 0, 2), ("false", 1, 0)]
+
+
 def test_open_basedir_applies_to_saved_scripts(rig):
     write(rig.root / "secret.php", "<?php return 'secret';")
     script = rig.script("var_export(@include __DIR__ . '/../secret.php');", "site/index.php")
@@ -350,16 +359,27 @@ def test_commands_may_race_be_killed_and_lose_their_folder(rig):
         assert (rig.run(script)[0], rig.run(script)) == (total, (total, 101, 0))
 
 
+def unshared(kind, shell):
+    """What shell commands print in a namespace of their own."""
+    unshare = ["unshare", "--map-root-user", f"--{kind}"]
+    if subprocess.run([*unshare, "true"], capture_output=True).returncode:
+        pytest.skip("NOT RUN: this process may not make namespaces")
+    return subprocess.check_output([*unshare, "sh", "-ec", shell], text=True)
+
+
+def test_the_name_of_the_host_is_not_saved(rig):
+    run = shlex.join(command(rig.settings, rig.script("echo php_uname('n');")))
+    outputs = [split(unshared("uts", f"hostname {name}; {run}")) for name in ["one", "two"]]
+    assert outputs == [("one", 0, 1), ("two", 1, 0)]
+
+
 def on_a_disk_of(size, rig, script, steps):
     """Runs shell commands, in which `run` runs the script, with a small file system in the place of the folder."""
-    if subprocess.run(["unshare", "--map-root-user", "--mount", "true"], capture_output=True).returncode:
-        pytest.skip("NOT RUN: this process may not have mounts of its own")
     run = shlex.join(command([*rig.settings, ONLY, "opcache.log_verbosity_level=2"], script))
     shell = (
         f"run() {{ {run} 2>&1; echo ';'; }}; mount -t tmpfs -o size={size} none {rig.folder}; cd {rig.folder}; {steps}"
     )
-    output = subprocess.check_output(["unshare", "--map-root-user", "--mount", "sh", "-ec", shell], text=True)
-    return [split(part) for part in output.split(";\n")[:-1]]
+    return [split(part) for part in unshared("mount", shell).split(";\n")[:-1]]
 
 
 def test_a_full_disk_costs_a_compilation(rig):

@@ -1,4 +1,4 @@
-//! An open file that could be cached: which script stands for it, and compiling it.
+//! A file, as a rule an open one, that could be cached: which script stands for it, and compiling it.
 
 use super::file::{self, Version, digest};
 use super::state::{self, Request};

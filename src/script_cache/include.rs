@@ -6,7 +6,7 @@
 use super::cached::Cached;
 use super::preload::{build, set};
 use super::state::{self, Request};
-use super::{copy, filters, links, lookup, open, store};
+use super::{copy, filters, links, lookup, open, shortcut, store};
 use crate::zend::script::hooks::Hooks;
 use crate::zend::script::{FileHandle, OpArray, environment, original, slots};
 use crate::zend::{LocalCell, OwnedStr, ZStr};
@@ -46,9 +46,10 @@ fn pending_for(path: Option<&ZStr>) -> Option<Cached> {
 
 #[inline]
 fn look_up(request: Request, handle: &FileHandle) -> Option<Cached> {
+    let name = handle.name()?;
     match handle.is_entry_script() {
-        true => lookup::entry_script(request, handle.name()?),
-        false => lookup::by_name(request, handle.name()?),
+        true => lookup::entry_script(request, name),
+        false => lookup::by_name(request, name).or_else(|| shortcut::by_name(request, name)),
     }?
     .fitting(request)
 }
@@ -116,11 +117,10 @@ impl Hooks for ScriptHooks {
             None => {
                 let path = links::resolve(name)?;
                 let is_other_name = path.bytes() != name.bytes();
-                let Some(cached) = is_other_name.then(|| lookup::by_name(request, &path)).flatten() else {
-                    return Some(path);
-                };
+                let known = is_other_name.then(|| lookup::by_name(request, &path)).flatten();
+                let Some(cached) = known.or_else(|| shortcut::by_path(request, name, &path)) else { return Some(path) };
                 path.release();
-                lookup::remember_name(request, name, cached.script);
+                known.inspect(|known| lookup::remember_name(request, name, known.script));
                 cached
             }
         };

@@ -11,12 +11,16 @@ use super::state::{self, Request};
 use super::store;
 use crate::settings::SAVE_COMMENTS;
 use crate::zend::script::{Warnings, slots, variance};
-use crate::zend::{ZArray, sys};
+use crate::zend::{ZArray, request, sys};
 use hearth_core::compact::Key;
 use std::ptr;
 use std::sync::atomic::Ordering::*;
 
 pub fn install() {
+    // Nobody would ever use the results.
+    if state::is_private() && request::is_command() {
+        return;
+    }
     // SAFETY: nothing is being linked during start-up, and the library is never unloaded.
     unsafe {
         sys::zend_inheritance_cache_get = Some(get);

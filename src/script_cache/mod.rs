@@ -29,6 +29,7 @@ mod lookup;
 mod open;
 pub mod preload;
 mod request;
+mod shortcut;
 mod startup;
 mod state;
 mod store;

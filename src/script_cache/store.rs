@@ -45,7 +45,8 @@ impl Candidate<'_> {
     /// Whether the file cache has it. If so, the current generation gets it.
     pub fn restore_for_later(self, request: Request) -> bool {
         file_cache::with_code(request, self, |code, _| {
-            Some(state::for_later_requests(|current| _ = self.restore(current, code)))
+            state::for_later_requests(|current| _ = self.restore(current, code));
+            Some(())
         })
         .inspect(|()| state::count(Count::Restored))
         .is_some()
@@ -57,7 +58,7 @@ impl Candidate<'_> {
     }
 
     /// `code` must be what the file cache has lent for it.
-    fn restore<'s>(self, generation: Generation<'s>, code: Portable) -> Option<&'s Script> {
+    pub fn restore<'s>(self, generation: Generation<'s>, code: Portable) -> Option<&'s Script> {
         let is_lasting = !request::is_command() || CONSISTENCY_CHECKS.is_on();
         // SAFETY: the file cache vouches for what it lends.
         self.publish(generation, |writer| unsafe { copy::restore(writer, code, is_lasting) })

@@ -55,7 +55,8 @@ impl CodeSpace {
         header.current.store(PLACES as u64, Release);
         (0..plan.places).for_each(|place| space.set_writable(place, false));
         if space.config.is_private && space.config.huge_pages {
-            space.region.prefer_huge_pages(space.start_of(0) + plan.protected, plan.end - plan.protected);
+            let code = plan.code.next_multiple_of(HUGE_PAGE);
+            space.region.prefer_huge_pages(space.start_of(0) + code, plan.end - code);
         }
         Ok(space)
     }

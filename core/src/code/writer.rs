@@ -15,6 +15,9 @@ use std::time::{Duration, Instant};
 /// Copying the largest scripts takes a few milliseconds. A holder that takes this long has been stopped.
 const PATIENCE: Duration = Duration::from_millis(200);
 
+/// It divides a huge page, and is a multiple of every small one.
+const POPULATED_AT_ONCE: usize = 128 << 10;
+
 pub(super) struct WriteLock<'s>(&'s CodeSpace);
 
 impl<'s> WriteLock<'s> {
@@ -79,9 +82,14 @@ impl Writer<'_> {
     pub fn allocate(&mut self, len: usize) -> Result<NonNull<u8>, Full> {
         let len = len.next_multiple_of(8);
         self.free = self.free.checked_sub(len).ok_or(Full::Memory)?;
-        let offset = self.generation.header().code_bytes.load(Relaxed) as usize + self.pending;
+        let Generation { space, start, .. } = self.generation;
+        let offset = space.plan.code + self.generation.header().code_bytes.load(Relaxed) as usize + self.pending;
         self.pending += len;
-        NonNull::new(self.generation.address(self.generation.space.plan.code + offset, len)).ok_or(Full::Memory)
+        let [backed, wanted] = [offset, offset + len].map(|end| end.next_multiple_of(POPULATED_AT_ONCE));
+        if wanted > backed {
+            space.region.populate(start + backed, wanted - backed);
+        }
+        NonNull::new(self.generation.address(offset, len)).ok_or(Full::Memory)
     }
 
     /// The size of the code allocated since the last commit.

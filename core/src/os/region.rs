@@ -109,6 +109,12 @@ impl Region {
         unsafe { libc::madvise(self.range(offset, len).cast(), len, libc::MADV_HUGEPAGE) };
     }
 
+    /// Gives a range of whole pages its memory now, in one step instead of a fault for each. Linux 5.14 can.
+    pub fn populate(&self, offset: usize, len: usize) {
+        // SAFETY: advice on our own mapping, whose bytes stay as they are.
+        unsafe { libc::madvise(self.range(offset, len).cast(), len, libc::MADV_POPULATE_WRITE) };
+    }
+
     fn map(len: usize, flags: i32, file: i32) -> io::Result<Self> {
         Self::map_at(Self::aligned_room(len)?, len, flags, file)
     }

@@ -10,8 +10,9 @@ use hearth_core::code::Writer;
 use hearth_core::disk::{Portable, PortableDraft, Symbol};
 use rustc_hash::FxHashMap;
 use std::convert::Infallible;
-use std::ptr::NonNull;
 use std::slice;
+
+type Text = *mut sys::zend_string;
 
 /// The kinds of symbols. A string's number is its hash, and a function's or a class's is its offset.
 const ENGINE: u8 = 0;
@@ -19,8 +20,9 @@ const SLOT: u8 = 1;
 const FUNCTION: u8 = 2;
 const CLASS: u8 = 3;
 const STRING: u8 = 4;
-const CLASS_NAME: u8 = 5;
-const PERMANENT_STRING: u8 = 6;
+/// Flags on a string: it has a slot for the class that it names, or it was the engine's own.
+const CLASS_NAME: u8 = 1;
+const PERMANENT: u8 = 2;
 
 const MALFORMED: Failure = Failure::Unsupported("a malformed record in the file cache");
 
@@ -71,16 +73,13 @@ unsafe fn of(start: *const u8, size: usize, notes: &[(*const u8, Note)]) -> Opti
 unsafe fn symbol_of<'s>(raw: *const u8) -> Symbol<'s> {
     // SAFETY: the caller's promise.
     let string = unsafe { ZStr::from_raw(raw.cast()) };
-    let kind = match () {
-        _ if string.has_flag(sys::IS_STR_PERMANENT) => PERMANENT_STRING,
-        _ if string.has_flag(sys::IS_STR_CLASS_NAME_MAP_PTR) => CLASS_NAME,
-        _ => STRING,
-    };
+    let flag = |flag, kind| if string.has_flag(flag) { kind } else { 0 };
+    let kind = STRING | flag(sys::IS_STR_PERMANENT, PERMANENT) | flag(sys::IS_STR_CLASS_NAME_MAP_PTR, CLASS_NAME);
     Symbol { kind, number: string.hash(), text: string.bytes() }
 }
 
 /// Makes a symbol's string in `room`.
-fn spell(symbol: Symbol, room: &mut [u64]) -> *mut sys::zend_string {
+fn spell(symbol: Symbol, room: &mut [u64]) -> Text {
     assert!(size_of_val(room) >= string::size_for(symbol.text.len()));
     // SAFETY: the room is aligned, and large enough.
     unsafe { string::write(room.as_mut_ptr().cast(), symbol.text, symbol.number, string::INTERNED) }
@@ -98,7 +97,7 @@ fn parts<T>(code: Portable, kind: u8, start: *mut u8) -> impl Iterator<Item = *m
 }
 
 /// Puts a unit into the generation, as [`super::unit`] would have. Unless it `is_lasting`, what pays only over many
-/// requests is left out.
+/// requests is left out: sharing strings, preparing instructions, and the checksum.
 ///
 /// # Safety
 /// `code` must have come from [`portable`], in a process with the same [`identity`].
@@ -112,7 +111,10 @@ pub unsafe fn restore(writer: &mut Writer, code: Portable, is_lasting: bool) -> 
             ENGINE => Ok(identity::engine_addresses().start),
             SLOT => Ok(copier.new_slot()?),
             FUNCTION | CLASS => Ok(0),
-            _ => copier.restore_string(symbol, &mut scratch).map(<*mut _>::expose_provenance),
+            _ => {
+                let shared = is_lasting.then(|| copier.shared_string(symbol, &mut scratch)).flatten();
+                copier.restore_string(symbol, shared).map(<*mut _>::expose_provenance)
+            }
         };
         code.put(place, value)?.then_some(()).ok_or(MALFORMED)?;
         if let Some(prepare) = PREPARE.get().filter(|_| is_lasting) {
@@ -127,24 +129,29 @@ pub unsafe fn restore(writer: &mut Writer, code: Portable, is_lasting: bool) -> 
 }
 
 impl Copier<'_, '_> {
+    /// The engine's own string, or the generation's.
+    fn shared_string(&mut self, symbol: Symbol, scratch: &mut Vec<u64>) -> Option<Text> {
+        let permanent = (symbol.kind & PERMANENT != 0).then(|| {
+            scratch.resize(words_for(symbol), 0);
+            // SAFETY: it only reads the string.
+            unsafe { sys::zend_interned_string_find_permanent(spell(symbol, scratch)) }
+        });
+        permanent.filter(|found| !found.is_null()).or_else(|| self.intern(symbol.number, symbol.text))
+    }
+
+    /// Without a `shared` one, the string lies with its script.
     #[inline]
-    fn restore_string(&mut self, symbol: Symbol, scratch: &mut Vec<u64>) -> Result<*mut sys::zend_string, Failure> {
-        // SAFETY: each string is complete before it is used, and new room has the size that was asked for.
+    fn restore_string(&mut self, symbol: Symbol, shared: Option<Text>) -> Result<Text, Failure> {
+        // SAFETY: new room has the size that was asked for, and the string is complete before it is used.
         unsafe {
-            if symbol.kind == PERMANENT_STRING {
-                scratch.resize(words_for(symbol), 0);
-                if let Some(found) = NonNull::new(sys::zend_interned_string_find_permanent(spell(symbol, scratch))) {
-                    return Ok(found.as_ptr());
-                }
-            }
-            let string = match self.intern(symbol.number, symbol.text) {
+            let string = match shared {
                 Some(shared) => shared,
                 None => {
                     let room = self.writer.allocate(string::size_for(symbol.text.len()))?;
                     spell(symbol, slice::from_raw_parts_mut(room.as_ptr().cast(), words_for(symbol)))
                 }
             };
-            if symbol.kind == CLASS_NAME {
+            if symbol.kind & CLASS_NAME != 0 {
                 self.give_class_slot(string)?;
             }
             Ok(string)

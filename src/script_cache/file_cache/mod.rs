@@ -1,6 +1,6 @@
 //! The file cache: compiled files on disk, from which a process fills its script cache instead of compiling.
 //!
-//! It is asked only about a file that is open already, so the file's permissions and `open_basedir` have had their say.
+//! Whoever asks it about a file sees to that file's permissions and to `open_basedir`, mostly by having opened it.
 //! A record is used only if it was made from that very text, whatever the settings on validation, so nothing has to
 //! tell the file cache of a deploy.
 

@@ -5,7 +5,7 @@ use crate::script_cache::links::as_path;
 use crate::script_cache::log::{self, Level};
 use crate::script_cache::state::{self, Request};
 use crate::settings::*;
-use crate::zend::script::identity::Identity;
+use crate::zend::script::identity::{self, Identity};
 use crate::zend::{Local, LocalCell, error};
 use hearth_core::disk::{Pack, Rules, Trouble};
 use std::fmt::Display;
@@ -17,8 +17,9 @@ static IDENTITY: LocalCell<Option<(u64, u64)>> = LocalCell::new(None);
 /// What was last logged, which a worker would otherwise repeat in every request.
 static COMPLAINT: LocalCell<u64> = LocalCell::new(0);
 
-/// For start-up: puts settings that cannot be used out of force.
+/// For start-up. It puts settings that cannot be used out of force.
 pub fn start() {
+    identity::hide_the_host();
     let folder = FILE_CACHE.text();
     if FILE_CACHE.is_on() && !(folder.starts_with(b"/") && as_path(&folder).is_dir()) {
         error::warn_at_startup(format_args!(

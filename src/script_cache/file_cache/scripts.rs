@@ -1,8 +1,9 @@
-//! Which record stands for an open file, and whether it was made from the text that the file has now.
+//! Which record stands for a file, and whether it was made from the text that the file has now.
 
 use super::pack;
 use crate::script_cache::candidate::Candidate;
 use crate::script_cache::file::digest;
+use crate::script_cache::links::as_path;
 use crate::script_cache::state::Request;
 use crate::settings::FILE_MD5;
 use crate::zend::bailout;
@@ -18,7 +19,14 @@ pub(super) fn record_of<'r>(request: Request, candidate: Candidate<'r>, code: &'
     Record { path: candidate.path.bytes(), variant, stamp: if is_telling { version.stamp } else { 0 }, source, code }
 }
 
-/// Lends the code of an open file, with a digest that tells it from any other. `body` must not call the engine.
+fn digest_of_text(candidate: Candidate) -> Option<u64> {
+    match candidate.handle.is_open() {
+        true => candidate.handle.read().map(digest),
+        false => std::fs::read(as_path(candidate.path.bytes())).ok().map(|text| digest(&text[..])),
+    }
+}
+
+/// Lends the code of a file, with a digest that tells it from any other. `body` must not call the engine.
 ///
 /// The code was written by this user or by root, in a process with the same identity.
 pub fn with_code<T>(
@@ -33,7 +41,7 @@ pub fn with_code<T>(
         let record = pack.get(wanted.path, wanted.variant).map_err(complain).ok()??;
         // The same text is often found under another stamp: in a new container, or after a deploy that copies every file.
         if wanted.stamp == 0 || wanted.stamp != record.stamp || FILE_MD5.is_on() {
-            match bailout::catch(|| candidate.handle.read().map(digest)) {
+            match bailout::catch(|| digest_of_text(candidate)) {
                 Ok(source) => (source? == record.source).then_some(())?,
                 Err(bailout) => return Some(Err(bailout)),
             }

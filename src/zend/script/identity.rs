@@ -14,10 +14,25 @@ unsafe extern "C" {
     static zend_system_id: [u8; 32];
 }
 
+#[cfg(foldable_functions)]
+const FOLDABLE: u32 = sys::ZEND_ACC_COMPILE_TIME_EVAL;
+#[cfg(not(foldable_functions))]
+const FOLDABLE: u32 = 0;
+
 static ENGINE: LocalCell<Option<(usize, usize)>> = LocalCell::new(None);
 
 fn in_the_engine() -> usize {
     (sys::execute_ex as *const ()).addr()
+}
+
+/// For start-up. The optimizer would fold `php_uname()`, whose answer differs between containers and after an upgrade.
+pub fn hide_the_host() {
+    // SAFETY: the table holds functions, and nothing is compiling yet.
+    unsafe {
+        if let Some(found) = sys::zend_hash_str_find(sys::cg!(function_table), c"php_uname".as_ptr(), 9).as_ref() {
+            (*found.value.func).common.fn_flags &= !FOLDABLE;
+        }
+    }
 }
 
 /// Where the binary that holds the engine lies.

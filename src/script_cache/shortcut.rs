@@ -1,0 +1,49 @@
+//! A command's way to a script in the file cache, without opening the script's file.
+//!
+//! A command meets nearly every file once, so opening it as the engine does, and noting its name for later, would take
+//! as long as reading its code. This takes only the plain case, and leaves all else to the usual way.
+
+use super::cached::Cached;
+use super::candidate::Candidate;
+use super::file::Version;
+use super::preload::build;
+use super::state::{self, Request};
+use super::{exclusions, file_cache, links, store};
+use crate::settings::{FILE_CACHE, FILE_MD5};
+use crate::zend::script::{FileHandle, environment};
+use crate::zend::{OwnedStr, ZStr, request};
+use hearth_core::code::Count;
+
+#[inline]
+fn applies(request: Request) -> bool {
+    FILE_CACHE.is_on()
+        && !request::is_server()
+        && !(request.has_reset || FILE_MD5.is_on() || environment::files_are_wrapped())
+        && (state::held().is_none() && !build::is_under_way())
+}
+
+/// For a name that has led to no script.
+#[inline(never)]
+pub fn by_name(request: Request, name: &ZStr) -> Option<Cached> {
+    applies(request).then_some(())?;
+    let path = links::with_destination(name.bytes(), |to| to.file().map(OwnedStr::new))??;
+    path.spend(|path| by_path(request, name, path))
+}
+
+/// `path` is where `name` leads.
+#[inline(never)]
+pub fn by_path(request: Request, name: &ZStr, path: &ZStr) -> Option<Cached> {
+    let is_new = || request.generation.find(path.bytes(), request.variant()).is_none();
+    (applies(request) && path.bytes().starts_with(b"/") && is_new() && store::has_room(request)).then_some(())?;
+    // A pipe or a device has no size.
+    let version = Version::at(path).filter(|version| version.size > 0 && !version.is_settling)?;
+    let would_open = environment::is_readable(path.c_str()?) && environment::open_basedir_allows(path);
+    (would_open && !exclusions::excludes(path.bytes(), version.size)).then_some(())?;
+    let script = FileHandle::with_name(name, |handle| {
+        let candidate = Candidate { handle, path, version, variant: request.variant() };
+        (!candidate.is_too_new()).then_some(())?;
+        file_cache::with_code(request, candidate, |code, _| candidate.restore(request.generation, code))
+    })?;
+    state::count(Count::Restored);
+    Cached::new(request, script)
+}
