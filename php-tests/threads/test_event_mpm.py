@@ -95,9 +95,11 @@ def test_the_blog_is_right_through_resets_deploys_and_kills(root, is_preloaded):
             wait_for(lambda: len(answers) > count or any(future.done() for future in clients), "an answer", 120)
             assert not [future.result() for future in clients if future.done()]
 
-        settings = [*sites.EXTENSIONS, *HEARTH, "opcache.protect_memory=1"]
+        # Every page compiles the whole blog, and the limit is on the time that passes, however few cores there are.
+        settings = [*sites.EXTENSIONS, *HEARTH, "max_execution_time=0"]
         if is_preloaded:
             settings += [f"opcache.preload={root}/current/preload.php", "opcache.preload_user=www-data"]
+            settings += ["opcache.protect_memory=1"]
         with apache(settings, root, CHILDREN) as server, ThreadPoolExecutor(CLIENTS) as pool:
             clients, kills = [pool.submit(client) for _ in range(CLIENTS)], 0
             try:
