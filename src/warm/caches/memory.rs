@@ -72,6 +72,8 @@ pub struct Memory {
     by_address: FxHashMap<usize, u32>,
     /// The records that every request declares as it begins, if they have any function.
     pub standing: Vec<u32>,
+    /// The preloaded classes that requests look up by name, each after the engine's name for its note of the result.
+    pub names: Vec<(u32, usize)>,
     request: u32,
     /// The record that came after the last one when both were made.
     expected: u32,

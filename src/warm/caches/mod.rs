@@ -68,6 +68,8 @@ pub fn begin_request(shared: Shared) {
         worker.requests += 1;
         worker.memory.begin_request();
         worker.memory.declare_standing(|name, cache| point(&mut worker.installed, name, cache));
+        // SAFETY: each is a class of this request's set, with the slot of its name.
+        worker.memory.names.iter().for_each(|&(name, class)| unsafe { *engine::cache_cell(name).cast() = class });
     });
 }
 

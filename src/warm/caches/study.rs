@@ -4,8 +4,10 @@ use super::memory::{Contents, Function, Memory, Parts, Patch};
 use super::slots::{self, Known, Slot};
 use crate::script_cache::preload::set;
 use crate::warm::engine::{self, Class, Code, Shared};
-use crate::zend::{elements, sys};
+use crate::zend::script::slots::cell_of;
+use crate::zend::{ZStr, elements, sys};
 use rustc_hash::{FxHashMap, FxHashSet};
+use std::ptr;
 
 /// How much of a method's instructions is fetched ahead. The processor follows on from there.
 const FIRST_BYTES: usize = 512;
@@ -54,7 +56,7 @@ struct Request<'r> {
 impl Known for Request<'_> {
     fn class(&self, word: usize) -> Option<Class> {
         (self.built_in.contains(&word) || self.memory.number_of(word).is_some())
-            .then(|| std::ptr::with_exposed_provenance_mut(word))
+            .then(|| ptr::with_exposed_provenance_mut(word))
     }
 
     fn is_shared(&self, address: usize) -> bool {
@@ -97,6 +99,12 @@ pub unsafe fn study(memory: &mut Memory, shared: Shared) {
         let has_run = |(_, (_, codes)): &&(u32, (_, Vec<Code>))| !codes.is_empty();
         let standing = changed.iter().filter(has_run).map(|&(number, _)| number);
         memory.standing = standing.filter(|&number| preloaded.contains(&memory.address_of(number))).collect();
+        let looked_up = |&class: &usize| {
+            let cell = cell_of(ZStr::from_raw((*ptr::with_exposed_provenance::<sys::zend_class_entry>(class)).name))?;
+            ((*engine::cache_cell(cell)).addr() == class).then_some((cell, class))
+        };
+        memory.names = declared.intersection(&preloaded).filter_map(looked_up).collect();
+        memory.names.sort_unstable();
         let current: FxHashSet<_> = changed.iter().map(|&(number, _)| number).collect();
         memory.rewrite(&changed, |memory, (class, codes), old, into| {
             class.inspect(|&class| into.lines.extend(first_lines(shared, class, codes)));
