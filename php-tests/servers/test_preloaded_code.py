@@ -5,7 +5,7 @@ import subprocess
 import pytest
 
 from harness.fpm import fpm
-from harness.php import HEARTH, OPCACHE, command, extensions, php, write
+from harness.php import HEARTH, OPCACHE, VERSION, command, extensions, php, write
 from harness.preloading import preload_status, reset_and_settle
 from harness.sites import EXTENSIONS, stable, symfony
 
@@ -87,6 +87,32 @@ CASES = {
     ),
 }
 
+NEWER = {
+    "8.3": (
+        """class Typed { const string A = 'a' . self::B; const string B = 'b'; } class_alias('ArrayObject', 'Bag');
+        function once() { static $made = new Bag([1]); $made[] = 2; return count($made); } once();""",
+        "$name = 'A'; echo json_encode([Typed::{$name}, once(), new Bag instanceof ArrayObject]);",
+        '["ab",2,true]',
+    ),
+    "8.4": (
+        "trait Named { public string $name = 'a' { get => strtoupper($this->name); } }" + COMPILE,
+        """$lazy = (new ReflectionClass('Child'))->newLazyGhost(fn () => null);
+        echo json_encode([(new Child)->name, $lazy->size, (new Child)->make()->n]);""",
+        '["A",3,4]',
+        """class Child extends Base { use Named; public int $size { get => parent::$size::get() + 1; }
+            function make() { return new class extends Base { public $n { get => 4; } }; } }""",
+        "class Base { public int $size { get => 2; } }",
+    ),
+    "8.5": (
+        """class Calls { const UP = strtoupper(...); const OWN = static function () { return 7; };
+            public $f = self::twice(...); static function twice($n) { return 2 * $n; } }
+        eval('class Made { const LOW = strtolower(...); }'); (Calls::UP)('a'); (Made::LOW)('A'); new Calls;""",
+        "echo json_encode([(Calls::UP)('a'), (Calls::OWN)(), ((new Calls)->f)(2), (Made::LOW)('B')]);",
+        '["A",7,4,"b"]',
+    ),
+}
+CASES |= {f"what PHP {version} has added": case for version, case in NEWER.items() if version <= VERSION}
+
 
 def preloading(folder, script, *libraries):
     for number, text in enumerate(libraries):
@@ -98,7 +124,7 @@ def preloading(folder, script, *libraries):
 def test_requests_find_what_they_find_on_opcache(tmp_path, case):
     script, page, expected, *libraries = CASES[case]
     settings, page = preloading(tmp_path, script, *libraries), write(tmp_path / "page.php", f"<?php {page}")
-    for cache, requests in [(OPCACHE, 1), (HEARTH, 6)]:
+    for cache, requests in [(HEARTH, 6), (OPCACHE, 1)]:
         with fpm([*cache, *settings]) as server:
             assert [server.get(page) for _ in range(requests)] == [expected] * requests, cache
 
@@ -121,6 +147,38 @@ def test_what_cannot_be_linked_gets_the_warnings_of_opcache(tmp_path):
     theirs = php([*OPCACHE, *settings], page)
     assert ours.partition('"classes"')[0] == theirs.partition('"classes"')[0]
     assert ours.partition('"classes"')[2] == ':["F","P"],"scripts"' + theirs.partition('"scripts"')[2]
+
+
+def test_a_request_that_switches_the_cache_off_can_include_a_preloaded_file(tmp_path):
+    settings = preloading(tmp_path, COMPILE, "class A {} return 1;")
+    page = "<?php ini_set('opcache.enable', 0); echo require __DIR__ . '/lib0.php', require __DIR__ . '/other.php';"
+    with fpm([*HEARTH, *settings, "opcache.validate_timestamps=0"]) as server:
+        for number in (2, 33):
+            write(tmp_path / "other.php", f"<?php return {number};")
+            assert server.get(write(tmp_path / "page.php", page)) == f"1{number}"
+
+
+def test_a_script_that_resets_the_cache_runs_once(tmp_path):
+    with fpm([*HEARTH, *preloading(tmp_path, "opcache_reset();")]) as server:
+        assert server.run("return hearth_status()['script_cache']['resets'];") == 0
+        assert reset_and_settle(server)["runs"] == 2
+
+
+def test_members_of_a_phar_are_preloaded(tmp_path):
+    settings = [*extensions("phar"), "phar.readonly=0"]
+    build = f"""$phar = new Phar('{tmp_path}/a.phar'); $phar['A.php'] = '<?php class A {{}} return 5;';
+        $phar->setStub('<?php Phar::mapPhar("a"); return require "phar://a/A.php"; __HALT_COMPILER();');"""
+    php(settings, "-r", build)
+    page = write(tmp_path / "page.php", "<?php echo get_class(new A), require __DIR__ . '/a.phar';")
+    with fpm([*HEARTH, *settings, *preloading(tmp_path, "require __DIR__ . '/a.phar';")]) as server:
+        assert [server.get(page), server.get(page)] == ["A5", "A5"]
+
+
+def test_a_debugger_sees_preloaded_code(tmp_path):
+    script, page, expected, *_ = CASES["enums, eval and aliases"]
+    settings = [*HEARTH, "zend_extension=xdebug", "xdebug.mode=develop", *preloading(tmp_path, script)]
+    with fpm([*settings, "opcache.protect_memory=0"]) as server:
+        assert [server.get(write(tmp_path / "page.php", f"<?php {page}")) for _ in range(2)] == [expected] * 2
 
 
 def test_an_anonymous_class_is_linked_anew_in_each_request(tmp_path):
@@ -191,10 +249,11 @@ def test_ffi_is_for_preloaded_code_and_its_scopes_follow_a_reset(tmp_path):
 def test_symfony_serves_the_same_pages_preloaded():
     with symfony() as site:
         script = site.script.parents[1] / "config/preload.php"
-        settings = [*EXTENSIONS, f"opcache.preload={script}", "opcache.preload_user=root"]
+        # What is deprecated is said when the script compiles it, and not in the page.
+        settings = [*EXTENSIONS, *HEARTH, "error_reporting=E_ALL & ~E_DEPRECATED"]
         with (
-            fpm([*EXTENSIONS, *HEARTH, "opcache.enable=0"]) as plain,
-            fpm([*HEARTH, *settings, "opcache.protect_memory=1"]) as server,
+            fpm([*settings, "opcache.enable=0"]) as plain,
+            fpm([*settings, *STRICT, f"opcache.preload={script}"]) as server,
         ):
             assert preload_status(server)["classes"] > 300
             expected = [stable(site.visit(plain, uri)) for uri in site.uris]

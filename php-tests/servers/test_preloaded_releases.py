@@ -252,6 +252,54 @@ def test_a_server_that_root_starts_needs_a_preload_user(tmp_path, capfd, user, t
     assert told in capfd.readouterr().err
 
 
+def test_a_reload_ends_the_keeper_and_runs_the_script_again(tmp_path):
+    page, (code, processes, resume) = release(tmp_path, 1), pause(tmp_path)
+    with fpm(preloading(tmp_path)) as server:
+        release(tmp_path, 2, code)
+        server.run("opcache_reset();")
+        old = processes()
+        release(tmp_path, 3)
+        server.master.send_signal(signal.SIGUSR2)
+        wait_for(lambda: all(map(has_ended, old)), "the end of the keeper and its builder")
+        resume()
+        assert server.get(page) == "3"
+
+
+@needs_root
+def test_a_pool_in_a_chroot_preloads_from_there(tmp_path):
+    write(tmp_path / "preload.php", "<?php function where() { return __FILE__; }")
+    write(tmp_path / "index.php", "<?php opcache_reset(); echo where(), hearth_status()['preload']['failures'];")
+    with fpm(HEARTH, pools={"www": [f"chroot={tmp_path}", "php_admin_value[opcache.preload]=/preload.php"]}) as server:
+        assert [server.get(Path("/index.php")) for _ in range(3)] == ["/preload.php0"] * 3
+
+
+def test_one_apache_worker_serves_sites_with_scripts_of_their_own(open_folder):
+    sites = {"a": 1, "b": 2}
+    for name, number in sites.items():
+        release(open_folder / name, number)
+    write(open_folder / "plain.php", "<?php echo json_encode(function_exists('release'));")
+    site = "<Location /{0}>\nphp_admin_value opcache.preload {1}/{0}/current/preload.php\n</Location>\n"
+    with apache(HEARTH, open_folder, 1, directives="".join(site.format(name, open_folder) for name in sites)) as server:
+        for _ in range(2):
+            for _ in range(6):
+                pages = ["/a/current/index.php", "/plain.php", "/b/current/index.php"]
+                assert list(map(server.get, pages)) == ["1", "false", "2"]
+            server.restart()
+
+
+def test_a_cache_that_is_too_small_settles_with_its_set(tmp_path):
+    page = release(tmp_path, 1)
+    for number in range(60):
+        write(tmp_path / f"{number}.php", f"<?php return [{'1, ' * 9000}];")
+    fill = f"for ($i = 0; $i < 60; $i++) {{ require \"{tmp_path}/$i.php\"; }}"
+    with fpm([*preloading(tmp_path), "opcache.memory_consumption=8"]) as server:
+        for _ in range(8):
+            server.run(fill)
+            assert server.get(page) == "1"
+            status = settled(server)
+        assert status["state"] == "ready" and 2 <= status["runs"] <= 3
+
+
 @pytest.mark.parametrize("serve", [apache, built_in])
 def test_other_servers_follow_a_deploy(open_folder, serve):
     release(open_folder, 1)

@@ -28,7 +28,7 @@ use choice::Choice;
 use hearth_core::clock::unix_now;
 use std::time::Duration;
 
-/// A pool's first requests wait for its first set, unless the script has been running for this long.
+/// A pool's first requests wait for its first set, until they have waited or the script has run for this long.
 const PATIENCE_SECONDS: u32 = 30;
 
 /// A worker's tables for one lineage, with the generation and the address of the set that they are of.
@@ -70,11 +70,11 @@ pub fn activate() {
 }
 
 fn lend_tables(choice: Choice) {
-    let lineage = choice.lineage();
+    let (lineage, arrived) = (choice.lineage(), unix_now());
     while choice.is_busy() {
         keeper::attend(choice);
-        if lineage.has_set() || (lineage.is_running() && unix_now().saturating_sub(lineage.began()) > PATIENCE_SECONDS)
-        {
+        let since = if lineage.is_running() { lineage.began().min(arrived) } else { arrived };
+        if lineage.has_set() || unix_now() > since + PATIENCE_SECONDS {
             break;
         }
         std::thread::sleep(Duration::from_millis(2));

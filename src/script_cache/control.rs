@@ -12,7 +12,8 @@ use std::os::unix::ffi::OsStringExt;
 use std::sync::atomic::Ordering::Relaxed;
 
 pub fn reset() -> bool {
-    let is_done = state::is_active() && drop_all();
+    // A preload script that did would be run again and again.
+    let is_done = state::is_active() && !build::is_under_way() && drop_all();
     if is_done {
         state::note_reset();
         // A request that has preloaded code stays in its release.

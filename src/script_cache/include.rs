@@ -7,6 +7,7 @@ use super::cached::Cached;
 use super::preload::{build, set};
 use super::state::{self, Request};
 use super::{copy, filters, links, lookup, open, shortcut, store};
+use crate::settings::OPCACHE_ENABLE;
 use crate::zend::script::hooks::Hooks;
 use crate::zend::script::{FileHandle, OpArray, environment, original, slots};
 use crate::zend::{LocalCell, OwnedStr, ZStr};
@@ -31,7 +32,7 @@ pub fn end_request() {
 
 #[inline]
 fn admit(name: &ZStr) -> bool {
-    filters::admit(name) && !environment::is_measuring_coverage()
+    OPCACHE_ENABLE.is_on() && filters::admit(name) && !environment::is_measuring_coverage()
 }
 
 #[inline]
@@ -89,7 +90,7 @@ fn compile_unserved(request: Request, handle: &mut FileHandle, is_admitted: bool
     if build::is_under_way() {
         return build::include(request, handle);
     } else if !is_admitted {
-        state::count(Count::Excluded);
+        state::is_active().then(|| state::count(Count::Excluded));
         return handle.compile_plainly();
     }
     store::compile(request, handle)
@@ -99,7 +100,7 @@ pub struct ScriptHooks;
 
 impl Hooks for ScriptHooks {
     fn resolve(name: &ZStr) -> Option<OwnedStr> {
-        let Some(request) = state::active().filter(|_| environment::is_including_once() && !OPENING.get()) else {
+        let Some(request) = state::hooked().filter(|_| environment::is_including_once() && !OPENING.get()) else {
             return original::resolve(name);
         };
         ADMITTED_ONCE.set(admit(name));
@@ -130,7 +131,7 @@ impl Hooks for ScriptHooks {
 
     fn open(handle: &mut FileHandle) -> bool {
         let pending = pending_for(handle.name());
-        let Some(request) = state::active() else { return handle.open_plainly() };
+        let Some(request) = state::hooked() else { return handle.open_plainly() };
         let cached = match handle.is_entry_script() {
             true => {
                 open::note_entry_script(handle);
@@ -148,7 +149,7 @@ impl Hooks for ScriptHooks {
 
     fn compile(handle: &mut FileHandle) -> Option<OpArray> {
         let pending = pending_for(handle.path());
-        let Some(request) = state::active() else { return handle.compile_plainly() };
+        let Some(request) = state::hooked() else { return handle.compile_plainly() };
         let is_first = !HAS_COMPILED.replace(true);
         if is_first && handle.is_entry_script() {
             open::note_entry_script(handle);

@@ -142,7 +142,7 @@ pub fn start() {
     freshness::start(WATCH_FILES.is_on() && !is_command_line() && !FILE_CACHE_ONLY.is_on());
     slots::reserve();
     hooks::take_strings::<ScriptHooks>();
-    open::wrap_file_functions(state::is_active);
+    open::wrap_file_functions(|| state::hooked().is_some());
     inheritance::install();
 }
 

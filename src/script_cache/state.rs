@@ -120,6 +120,13 @@ pub(super) fn active() -> Option<Request> {
     request().filter(|_| OPCACHE_ENABLE.is_on())
 }
 
+/// The running request, if its includes are Hearth's business. With caching off, preloaded code still needs its own
+/// files and its own release.
+#[inline]
+pub(super) fn hooked() -> Option<Request> {
+    request().filter(|_| OPCACHE_ENABLE.is_on() || held().is_some())
+}
+
 /// The generation of the running request, if that is to use the cache.
 pub fn generation() -> Option<Generation<'static>> {
     active().map(|request| request.generation)
