@@ -20,6 +20,7 @@ from harness import sites
 from harness.fpm import Server, fpm
 from harness.nginx import nginx
 from harness.php import HEARTH, OPCACHE, describe_ini, extensions, php, require_build, write
+from harness.redis import follower, redis
 from harness.sites import Site, stable
 
 HERE = Path(__file__).resolve().parent
@@ -174,6 +175,23 @@ def throughput() -> Iterator[Row]:
             yield f"throughput: {name}", max(peer for peer, _ in runs), max(ours for _, ours in runs)
 
 
+def following() -> None:
+    """Redis, the follower and the client are three processes on this machine, over loopback."""
+    with tempfile.TemporaryDirectory() as name, redis(Path(name)) as server:
+        segment = Path(name) / "segment"
+        client = [*HEARTH, *extensions("igbinary redis"), f"hearth.segment={segment}"]
+        php(client, "-r", "apcu_clear_cache();")
+        with follower(segment, server.url, "--prefix", "app:"):
+            hits, drops = (
+                json.loads(php(client, HERE / "php/following.php", str(server.port), part))
+                for part in ("hits", "drops")
+            )
+    print(f"\n{'following Redis':60}{'phpredis':>12}{'Hearth':>12}{'times better':>14}")
+    print(f"{'ns per followed hit, against GET':60}{hits[0]:12.5g}{hits[1]:12.5g}{hits[0] / hits[1]:14.2f}")
+    for share in (50, 99, 100):
+        print(f"{f'ms from a write to the local drop, for {share}%':72}{drops[len(drops) * share // 100 - 1]:12.3g}")
+
+
 require_build()
 print(describe_ini())
 for title, rows in {
@@ -189,3 +207,5 @@ for title, rows in {
             print(f"\n{title:60}{'stock':>12}{'Hearth':>12}{'times better':>14}")
         ratio = ours / peer if re.search("held|throughput", name) else peer / ours
         print(f"{name:60}{peer:12.5g}{ours:12.5g}{ratio:14.2f}", flush=True)
+if is_wanted("following Redis"):
+    following()

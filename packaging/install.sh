@@ -30,6 +30,7 @@ extension=$("$php_config" --extension-dir)/hearth.so
 program=$prefix/bin/hearth
 data=$prefix/share/hearth
 completion=$prefix/share/bash-completion/completions/hearth
+unit=$prefix/lib/systemd/system/hearth-follow.service
 # Only Debian's layout has a place for an ini file that is not enabled.
 available=
 [[ $scanned != "/etc/php/$version/"*/conf.d ]] || available=/etc/php/$version/mods-available/hearth.ini
@@ -61,6 +62,8 @@ install_files() {
     put 755 <(echo "#!$php" && tail --lines=+2 "$checkout/bin/hearth") "$program"
     script=$("$php" -n "$checkout/bin/hearth" completion)
     put 644 <(echo "$script") "$completion"
+    script=$(<"$checkout/integrations/systemd/hearth-follow.service")
+    put 644 <(echo "${script/\/usr\/bin\/hearth/"$program"}") "$unit"
     put 644 "$checkout/web/apc.php" "$data/apc.php"
     put 644 "$checkout/integrations/prometheus/alerts.yml" "$data/alerts.yml"
     if [[ -n $available ]] && is_ini_edited; then
@@ -91,7 +94,8 @@ uninstall_files() {
     else
         echo "Remove extension=hearth from ${scanned:-php.ini}, if you added it"
     fi
-    rm --force --verbose "$root$extension" "$root$program" "$root$completion" "$root$data"/{alerts.yml,apc.php,hearth.ini}
+    rm --force --verbose "$root$extension" "$root$program" "$root$completion" "$root$unit" \
+        "$root$data"/{alerts.yml,apc.php,hearth.ini}
     [[ ! -d $root$data ]] || rmdir --ignore-fail-on-non-empty "$root$data"
 }
 

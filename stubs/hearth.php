@@ -11,7 +11,10 @@ declare(strict_types=1);
 /**
  * The figures of both caches.
  *
- * @return array{version: string, user_cache: array<string, int|bool>, script_cache: array<string, int|bool|string>}
+ * @return array{
+ *     version: string, user_cache: array<string, int|bool>, script_cache: array<string, int|bool|string>,
+ *     preload: array<string, int|string|null>, follower: array<string, int|bool|string>
+ * }
  */
 function hearth_status(): array
 {
@@ -97,5 +100,21 @@ function hearth_inspect(string $key): ?array
  * @return array{free_blocks: int, largest_free_block: int, used: list<float>}|null
  */
 function hearth_memory_map(int $cells = 256): ?array
+{
+}
+
+/** Whether a copy of this key would be kept fresh: `hearth follow` has its prefix, and is hearing from Redis. */
+function hearth_follows(string $key): bool
+{
+}
+
+/**
+ * Tells the named segment what has happened to its follower, which is this command. It throws an Error if it cannot.
+ *
+ * @internal for `hearth follow`
+ * @param 'start'|'reset'|'lost'|'changed'|'asked'|'answered' $event
+ * @param list<string> $names the prefixes for `start`, and the keys for `changed`
+ */
+function hearth_follower(string $event, array $names = []): void
 {
 }

@@ -36,7 +36,9 @@ use ReflectionExtension;
  * Gathering must work without Hearth, and with whatever disable_functions and opcache.restrict_api leave.
  *
  * @phpstan-type Figures array<string, int|bool|string|null>
- * @phpstan-type Status array{version?: string, user_cache?: Figures, script_cache?: Figures, preload?: Figures, ...}
+ * @phpstan-type Status array{
+ *     version?: string, user_cache?: Figures, script_cache?: Figures, preload?: Figures, follower?: Figures, ...
+ * }
  */
 final class Facts
 {
@@ -105,6 +107,28 @@ final class Facts
     public function isPreloading(): bool
     {
         return in_array($this->status['preload']['state'] ?? '', ['loading', 'reloading'], true);
+    }
+
+    /** The same, of the segment's followers. */
+    public function follower(string $figure): int
+    {
+        return (int) ($this->status['follower'][$figure] ?? 0);
+    }
+
+    public function followerState(): string
+    {
+        return (string) ($this->status['follower']['state'] ?? 'none');
+    }
+
+    /** Their state and lag, in words. Null if no key is followed. */
+    public function followerSummary(): ?string
+    {
+        $silence = intdiv($this->follower('silence_milliseconds'), 1000);
+        return match ($state = $this->followerState()) {
+            'none' => null,
+            'following' => sprintf('following, with a lag of %.2f ms', $this->follower('lag_microseconds') / 1000),
+            default => $silence === 0 ? $state : "$state, and last heard from Redis $silence s ago",
+        };
     }
 
     public function leavesScriptsToOpcache(): bool
@@ -241,6 +265,27 @@ final class Extensions implements Check
     private static function isOpcacheChosen(Facts $facts): bool
     {
         return in_array(strtolower($facts->settings['hearth.script_cache'] ?? 'auto'), ['off', '0', ''], true);
+    }
+}
+
+namespace Hearth\Checks;
+
+/** Where keys are followed, their follower is running and hears from Redis in good time. */
+final class Following implements Check
+{
+    public function run(Facts $facts): iterable
+    {
+        $lag = intdiv($facts->follower('lag_microseconds'), 1000);
+        if ($facts->followerState() === 'stopped') {
+            $fix = 'Start hearth follow, or run `hearth follow --forget` if Redis is no longer used';
+            yield new Finding('follower-stopped', 'The follower is not running, so its keys are not cached.', $fix);
+        } elseif ($facts->followerState() === 'disconnected') {
+            $problem = 'The follower has no word from Redis, so its keys are not cached.';
+            yield new Finding('follower-disconnected', $problem, 'Remove the cause that its log gives');
+        } elseif ($lag >= 500) {
+            $fix = 'Look for a slow link, a busy Redis or a busy machine, or follow narrower prefixes';
+            yield new Finding('follower-lag', "The follower is $lag ms behind Redis.", $fix);
+        }
     }
 }
 
@@ -652,6 +697,12 @@ const COUNTERS = [
         'runs' => 'Runs of the script of opcache.preload, for this pool.',
         'failures' => 'Runs of it that failed.',
     ],
+    'follower' => [
+        'changes' => 'Changes of followed keys that Redis has announced.',
+        'dropped' => 'Local copies that followers have removed.',
+        'resets' => 'Connections to Redis and flushes of it. Each drops all followed keys.',
+        'refused_stores' => 'Stores of followed keys that were refused, since the value might be stale.',
+    ],
 ];
 
 const GAUGES = [
@@ -695,6 +746,13 @@ const GAUGES = [
         'functions' => 'Preloaded functions.',
         'scripts' => 'Preloaded files.',
         'bytes' => 'Memory of the preloaded code.',
+    ],
+    'follower' => [
+        'up' => '1 if every follower is running and hears from Redis.',
+        'followers' => 'Namespaces that have followed keys.',
+        'prefixes' => 'Followed prefixes.',
+        'lag_microseconds' => 'The latest round trip to Redis, behind all changes that were on their way.',
+        'silence_milliseconds' => 'The time since the follower was last known to be up to date.',
     ],
 ];
 
@@ -1428,6 +1486,27 @@ function memoryMap(array $cells): Html
     ]);
 }
 
+/** The overview's card for `hearth follow`. */
+
+namespace Hearth\Status;
+
+use Hearth\Checks\Facts;
+
+/** Nothing, unless keys are followed. The health checks say what to do. */
+function followerCard(Facts $facts): Html
+{
+    $summary = $facts->followerSummary();
+    return $summary === null ? Html::of('') : card('Following Redis', [
+        Html::tag('p', [], ucfirst($summary) . '.'),
+        facts('details', [
+            'Followers' => $facts->follower('followers'), 'Prefixes' => $facts->follower('prefixes'),
+            'Changes announced' => $facts->follower('changes'), 'Copies dropped' => $facts->follower('dropped'),
+            'Connections and flushes' => $facts->follower('resets'),
+            'Stores refused as stale' => $facts->follower('refused_stores'),
+        ]),
+    ]);
+}
+
 /** The form for the password, or why there is none. */
 
 namespace Hearth\Status;
@@ -1558,6 +1637,7 @@ function overview(bool $isLoggedIn): Html
             : Html::tag('ul', ['class' => 'health warn'], $failed),
         Html::tag('div', ['class' => 'pair'], userCard($facts), scriptCard($facts)),
         preloadCard($facts, $isLoggedIn),
+        followerCard($facts),
     ]);
 }
 

@@ -14,6 +14,7 @@ EXTENSION = php_config("--extension-dir").lstrip("/") + "/hearth.so"
 INI = f"etc/php/{VERSION}/mods-available/hearth.ini"
 OWN = [
     "bin/hearth",
+    "lib/systemd/system/hearth-follow.service",
     "share/bash-completion/completions/hearth",
     "share/hearth/alerts.yml",
     "share/hearth/apc.php",

@@ -12,7 +12,7 @@ const STAND_INS: &[(&str, &[&str])] = &[
     ("apcu_add", &["apc_add"]),
     ("apcu_fetch", &["apc_fetch", "apc_load_constants", "hearth_inspect", "hearth_dump"]),
     ("apcu_exists", &["apc_exists"]),
-    ("apcu_delete", &["apc_delete"]),
+    ("apcu_delete", &["apc_delete", "hearth_follower"]),
     ("apcu_inc", &["apc_inc"]),
     ("apcu_dec", &["apc_dec"]),
     ("apcu_cas", &["apc_cas"]),

@@ -1,6 +1,6 @@
 //! Hearth's own module: its version, settings and functions.
 
-use super::{apcu_info, guards, inspect, snapshot};
+use super::{apcu_info, follow, guards, inspect, snapshot};
 use crate::handler;
 use crate::script_cache::{self, Role};
 use crate::settings::{self, GC_TTL};
@@ -34,6 +34,8 @@ const FUNCTIONS: &[Function] = &[
     ("hearth_prefixes(string $under = \"\", int $limit = 20): array", handler!(inspect::prefixes)),
     ("hearth_inspect(string $key): ?array", handler!(inspect::value)),
     ("hearth_memory_map(int $cells = 256): ?array", handler!(inspect::memory_map)),
+    ("hearth_follows(string $key): bool", handler!(follow::follows)),
+    ("hearth_follower(string $event, array $names = []): void", handler!(follow::follower)),
 ];
 
 pub struct Hearth;
@@ -98,6 +100,7 @@ fn status() -> Zval {
         .with("user_cache", user)
         .with("script_cache", scripts)
         .with("warm_start", warm_start())
+        .with("follower", follow::status())
         .with("preload", crate::preload::status(guards::allows_scripts("opcache_get_status")))
         .into()
 }

@@ -5,6 +5,7 @@ mod apc_info;
 pub mod apcu;
 pub mod apcu_info;
 mod files;
+mod follow;
 pub mod guards;
 pub mod hearth;
 mod inspect;

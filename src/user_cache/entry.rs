@@ -1,7 +1,7 @@
 //! Fetching a key or computing it, once among all workers.
 
 use super::state::{self, with_worker};
-use super::{fetch, store};
+use super::{fetch, followed, store};
 use crate::zend::call::{Callable, check_exception};
 use crate::zend::{Outcome, ZStr, Zval, bailout, request};
 use hearth_core::cache::{Claim, Mode, Turn};
@@ -29,8 +29,9 @@ fn miss(key: &ZStr, compute: Callable, ttl: i64) -> Outcome {
         if let Some(value) = await_turn(key.bytes(), &mut claim)? {
             return Ok(value);
         }
+        let ticket = followed::fresh_ticket(key.bytes());
         let value = Zval::from(key).spend(|key| compute.call(key))?;
-        store::store(key.bytes(), &value, ttl, Mode::Add);
+        store::store_as_of(ticket, key.bytes(), &value, ttl, Mode::Add);
         Ok(value)
     });
     with_worker(|worker, _| {
@@ -45,6 +46,10 @@ fn await_turn(key: &[u8], claim: &mut Option<Claim>) -> Outcome<Option<Zval>> {
     let started = Instant::now();
     loop {
         check_exception()?;
+        // Nobody can store it, so each would wait for all the others and then compute it anyway.
+        if followed::trust_in(key) == Some(false) {
+            return Ok(None);
+        }
         let turn = with_worker(|worker, _| worker.take_turn(key));
         match (&turn, state::cache()) {
             (&Some(Turn::Mine(mine)), _) => *claim = Some(mine),

@@ -1,5 +1,6 @@
 //! Reading values. PHP code, such as a wake-up hook, runs only after the entry has been let go.
 
+use super::followed::note_miss;
 use super::state::{with_resident, with_worker};
 use crate::values::{self, Loaded, Want};
 use crate::zend::Zval;
@@ -36,10 +37,15 @@ pub fn fetch(key: &[u8]) -> Option<Zval> {
         #[inline(always)]
         |worker, _| Some(worker.begin_fetch(key)),
     );
-    match lead {
-        Some(lead) => follow(&lead?, key).defined(),
+    let value = match lead {
+        Some(Some(lead)) => follow(&lead, key).defined(),
+        Some(None) => None,
         None => read(key, Want::Best, |worker, key, now| worker.fetch(key, now)),
+    };
+    if value.is_none() {
+        note_miss(key);
     }
+    value
 }
 
 /// A function of its own, so that a miss does not pay for its registers. Its result is undefined for a miss: unlike an
@@ -134,7 +140,11 @@ fn finish(key: &[u8], loaded: Result<Loaded, Bailout>) -> Option<Zval> {
 /// Whether a key is live. It counts as a hit on the entry.
 #[inline]
 pub fn exists(key: &[u8]) -> bool {
-    with_worker(|worker, now| worker.probe(key, now).map(Hit::finish)).flatten().is_some()
+    let exists = with_worker(|worker, now| worker.probe(key, now).map(Hit::finish)).flatten().is_some();
+    if !exists {
+        note_miss(key);
+    }
+    exists
 }
 
 /// What is known of a key. An expired one is found only if `even_expired`, and until it is reclaimed.

@@ -96,9 +96,10 @@ fn write_entries(writer: &mut Writer<impl Write>, namespace: Option<Namespace>, 
         body.clear();
         let found = with_worker_in(namespace, |worker, now| {
             let mut hit = worker.peek(key, now)?;
-            let found = (hit.export(&mut body), hit.word(), hit.metadata());
+            // Nothing would keep it fresh where it is loaded.
+            let found = (!hit.is_followed()).then(|| (hit.export(&mut body), hit.word(), hit.metadata()));
             hit.finish();
-            Some(found)
+            found
         });
         if let Some((form, word, entry)) = found.flatten() {
             let expires = if entry.ttl == 0 { 0 } else { to_unix(entry.created).saturating_add(entry.ttl) };
@@ -189,11 +190,11 @@ fn ttl_of(record: Record, unix_now: i64) -> Option<i64> {
     if record.expires == 0 { Some(0) } else { Some(record.expires.saturating_sub(unix_now)).filter(|&left| left > 0) }
 }
 
-/// Whether it found room. `None` if its time has passed.
+/// Whether it found room. `None` if its time has passed, or its key is followed.
 fn store(namespace: Option<Namespace>, record: Record) -> Option<bool> {
     let epoch = to_unix(0);
     with_worker_in(namespace, |worker, now| {
-        let ttl = ttl_of(record, epoch + i64::from(now))?;
+        let ttl = ttl_of(record, epoch + i64::from(now)).filter(|_| worker.trust_in(record.key).is_none())?;
         portable::dress(record.form, record.value, |value| {
             worker.store(record.key, value, ttl, Mode::Store, now).is_ok()
         })
@@ -204,6 +205,7 @@ fn is_missing(namespace: Option<Namespace>, record: Record) -> bool {
     let epoch = to_unix(0);
     let is_missing = with_worker_in(namespace, |worker, now| {
         ttl_of(record, epoch + i64::from(now)).is_some()
+            && worker.trust_in(record.key).is_none()
             && worker.peek(record.key, now).map(|hit| hit.finish()).is_none()
     });
     is_missing == Some(true)

@@ -1,20 +1,48 @@
 //! Writing values, and telling the user why one was refused.
 
+use super::followed;
 use super::state::{self, SERIALIZER, with_worker};
 use crate::settings::SLAM_DEFENSE;
 use crate::values::{self, Refusal};
 use crate::zend::{Zval, error, threads};
-use hearth_core::cache::{Mode, StoreError, Value};
+use hearth_core::cache::{Cache, Mode, StoreError, Ticket, Value, Worker};
 use hearth_core::compact::MAX_DEPTH;
 
 /// `false` leaves the key's old value, and every other entry, in place.
 #[inline]
 pub fn store(key: &[u8], value: &Zval, ttl: i64, mode: Mode) -> bool {
-    let Some(cache) = state::cache() else { return false };
+    match state::cache() {
+        Some(cache) if cache.may_follow(key) => store_as_of(followed::spend_ticket(cache, key), key, value, ttl, mode),
+        Some(cache) => save(cache, key, value, |worker, value, now| worker.store(key, value, ttl, mode, now)),
+        None => false,
+    }
+}
+
+/// A followed key's value that may be stale counts as stored and dropped at once. But nobody is told that it has added one.
+#[inline(never)]
+pub(super) fn store_as_of(ticket: Ticket, key: &[u8], value: &Zval, ttl: i64, mode: Mode) -> bool {
+    let put = |worker: &mut Worker, value: Value, now| {
+        let result = worker.as_of(ticket, key, now, |worker| worker.store(key, value, ttl, mode, now));
+        if result == Err(StoreError::MayBeStale) && mode == Mode::Store {
+            worker.delete(key);
+            return Ok(());
+        }
+        result
+    };
+    state::cache().is_some_and(|cache| save(cache, key, value, put))
+}
+
+#[inline(always)]
+fn save(
+    cache: &Cache,
+    key: &[u8],
+    value: &Zval,
+    put: impl Fn(&mut Worker, Value, u32) -> Result<(), StoreError>,
+) -> bool {
     if SLAM_DEFENSE.number() == 1 && is_slam(key) {
         return false;
     }
-    let store = |value: Value| with_worker(|worker, now| worker.store(key, value, ttl, mode, now));
+    let store = |value: Value| with_worker(|worker, now| put(worker, value, now));
     match values::save(value, SERIALIZER.get(), cache.capacity(), store) {
         Ok(Some(Ok(()))) => return true,
         Ok(Some(Err(cause))) => explain(cause),

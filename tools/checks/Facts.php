@@ -13,7 +13,9 @@ use ReflectionExtension;
  * Gathering must work without Hearth, and with whatever disable_functions and opcache.restrict_api leave.
  *
  * @phpstan-type Figures array<string, int|bool|string|null>
- * @phpstan-type Status array{version?: string, user_cache?: Figures, script_cache?: Figures, preload?: Figures, ...}
+ * @phpstan-type Status array{
+ *     version?: string, user_cache?: Figures, script_cache?: Figures, preload?: Figures, follower?: Figures, ...
+ * }
  */
 final class Facts
 {
@@ -82,6 +84,28 @@ final class Facts
     public function isPreloading(): bool
     {
         return in_array($this->status['preload']['state'] ?? '', ['loading', 'reloading'], true);
+    }
+
+    /** The same, of the segment's followers. */
+    public function follower(string $figure): int
+    {
+        return (int) ($this->status['follower'][$figure] ?? 0);
+    }
+
+    public function followerState(): string
+    {
+        return (string) ($this->status['follower']['state'] ?? 'none');
+    }
+
+    /** Their state and lag, in words. Null if no key is followed. */
+    public function followerSummary(): ?string
+    {
+        $silence = intdiv($this->follower('silence_milliseconds'), 1000);
+        return match ($state = $this->followerState()) {
+            'none' => null,
+            'following' => sprintf('following, with a lag of %.2f ms', $this->follower('lag_microseconds') / 1000),
+            default => $silence === 0 ? $state : "$state, and last heard from Redis $silence s ago",
+        };
     }
 
     public function leavesScriptsToOpcache(): bool

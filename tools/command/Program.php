@@ -72,7 +72,9 @@ final class Program
             return 0;
         }
         $name = $arguments->command ?? throw new Failure('no command is given', Failure::USAGE);
-        $command = self::commands()[$name] ?? throw new Failure("there is no command \"$name\"", Failure::USAGE);
+        // A URL without its command may hold a password.
+        $shown = (string) preg_replace('~(?<=://).*@~s', '', $name);
+        $command = self::commands()[$name] ?? throw new Failure("there is no command \"$shown\"", Failure::USAGE);
         $command->usage()->check($arguments, self::commonOptions());
         $result = $command->run($arguments);
         Console::print($arguments->has('json') ? Console::json($result->data) : $result->text);

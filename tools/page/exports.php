@@ -36,6 +36,12 @@ const COUNTERS = [
         'runs' => 'Runs of the script of opcache.preload, for this pool.',
         'failures' => 'Runs of it that failed.',
     ],
+    'follower' => [
+        'changes' => 'Changes of followed keys that Redis has announced.',
+        'dropped' => 'Local copies that followers have removed.',
+        'resets' => 'Connections to Redis and flushes of it. Each drops all followed keys.',
+        'refused_stores' => 'Stores of followed keys that were refused, since the value might be stale.',
+    ],
 ];
 
 const GAUGES = [
@@ -79,6 +85,13 @@ const GAUGES = [
         'functions' => 'Preloaded functions.',
         'scripts' => 'Preloaded files.',
         'bytes' => 'Memory of the preloaded code.',
+    ],
+    'follower' => [
+        'up' => '1 if every follower is running and hears from Redis.',
+        'followers' => 'Namespaces that have followed keys.',
+        'prefixes' => 'Followed prefixes.',
+        'lag_microseconds' => 'The latest round trip to Redis, behind all changes that were on their way.',
+        'silence_milliseconds' => 'The time since the follower was last known to be up to date.',
     ],
 ];
 

@@ -16,7 +16,7 @@ use Hearth\Checks\Finding;
  * }
  * @phpstan-type Outcome array{
  *     kind: string, title: string, pools: list<string>, php_ini: string|null, changed_since_start: bool,
- *     values: string, scripts: string, problems: list<Problem>
+ *     values: string, scripts: string, follower: string|null, problems: list<Problem>
  * }
  */
 final class Examination
@@ -72,7 +72,8 @@ final class Examination
             'kind' => $this->kind, 'title' => $this->title, 'pools' => $pool === null ? [] : [$pool],
             'php_ini' => $this->whereabouts->iniFiles[0] ?? null,
             'changed_since_start' => $this->started !== null && $this->whereabouts->hasChangedSince($this->started),
-            'values' => $this->keeperOfValues(), 'scripts' => $this->keeperOfScripts(), 'problems' => $problems,
+            'values' => $this->keeperOfValues(), 'scripts' => $this->keeperOfScripts(),
+            'follower' => $this->facts?->followerSummary(), 'problems' => $problems,
         ];
     }
 

@@ -48,7 +48,7 @@ final class Report
     {
         $merged = [];
         foreach ($outcomes as $outcome) {
-            $key = serialize([...$outcome, 'pools' => []]);
+            $key = serialize([...$outcome, 'pools' => [], 'follower' => $outcome['follower'] === null]);
             $outcome['pools'] = [...$merged[$key]['pools'] ?? [], ...$outcome['pools']];
             $merged[$key] = $outcome;
         }
@@ -72,6 +72,7 @@ final class Report
             '  php.ini  ' . ($outcome['php_ini'] ?? 'none'),
             '  Values   ' . $keeper($outcome['values']),
             '  Scripts  ' . $keeper($outcome['scripts']),
+            ...($outcome['follower'] === null ? [] : ["  Redis    {$outcome['follower']}"]),
             ...($outcome['changed_since_start'] ? [self::CHANGED] : []),
             '',
             ...array_merge(...array_map(self::problem(...), $outcome['problems'])),

@@ -14,7 +14,12 @@ final class Invalidate implements Command
         return new Usage('invalidate', [
             'FILE...' => 'Make the servers compile these scripts again',
             '--all' => 'Make the servers compile every script again',
-        ], 1, PHP_INT_MAX, [new Option('all', '', '', true), ...Pool::options()]);
+        ], 1, PHP_INT_MAX, [
+            new Option('all', '', '', true),
+            new Option('redis', 'URL', 'For invalidate --all: reach every machine that follows this Redis'),
+            ...Pool::options(),
+            ...Address::options(),
+        ]);
     }
 
     public function run(Arguments $arguments): Result
@@ -23,16 +28,24 @@ final class Invalidate implements Command
             throw new Failure("$folder is a folder. Name its scripts, or use --all");
         }
         $files = $arguments->has('all') ? null : $arguments->words;
-        $arguments->has('fpm') ? self::inPools($arguments, $files) : self::throughSegment($arguments, $files);
+        if ($arguments->has('redis')) {
+            return $files === null && !$arguments->has('fpm')
+                ? Fleet::reset(Address::parse((string) $arguments->value('redis'), $arguments))
+                : throw new Failure('--redis goes with --all, and without --fpm', Failure::USAGE);
+        } elseif ($arguments->has('fpm')) {
+            self::inPools($arguments, $files);
+        } else {
+            Segment::open($arguments);
+            self::throughSegment($files);
+        }
         return $files === null
             ? new Result(['reset' => true], "reset\n")
             : Result::counted('invalidated', count($files));
     }
 
     /** @param list<string>|null $files */
-    private static function throughSegment(Arguments $arguments, ?array $files): void
+    public static function throughSegment(?array $files): void
     {
-        Segment::open($arguments);
         if (!function_exists('opcache_reset') || hearth_status()['script_cache']['state'] === 'left to OPcache') {
             throw new Failure('Hearth caches no scripts on PHP ' . PHP_VERSION);
         }

@@ -17,8 +17,8 @@ final class Status implements Command
         $pools = Pool::given($arguments);
         if ($pools === []) {
             Segment::open($arguments);
-            $status = ['segment' => ini_get('hearth.segment'), ...hearth_status()['user_cache']];
-            return new Result($status, self::lines($status));
+            $all = hearth_status();
+            return self::result(['segment' => ini_get('hearth.segment'), ...$all['user_cache']], [], $all['follower']);
         } elseif (count($pools) > 1) {
             throw new Failure('status takes one --fpm', Failure::USAGE);
         }
@@ -27,9 +27,22 @@ final class Status implements Command
             throw new Failure("{$pools[0]->address} has no hearth_status(). hearth doctor --fpm says why");
         }
         $status = ['segment' => $facts->settings['hearth.segment'] ?? '', ...$facts->status['user_cache']];
-        $scripts = $facts->status['script_cache'];
-        $text = self::lines($status) . "\n" . self::lines($scripts, 'script_cache.', 34);
-        return new Result([...$status, 'script_cache' => $scripts], $text);
+        return self::result($status, $facts->status['script_cache'], $facts->status['follower'] ?? []);
+    }
+
+    /**
+     * @param array<string, int|bool|string|null> $user
+     * @param array<string, int|bool|string|null> $scripts
+     * @param array<string, int|bool|string|null> $follower
+     */
+    private static function result(array $user, array $scripts, array $follower): Result
+    {
+        $text = self::lines($user);
+        $parts = array_filter(['script_cache' => $scripts, 'follower' => isset($follower['up']) ? $follower : []]);
+        foreach ($parts as $name => $figures) {
+            $text .= "\n" . self::lines($figures, "$name.", 34);
+        }
+        return new Result([...$user, ...$parts], $text);
     }
 
     /** @param array<string, int|bool|string|null> $figures */

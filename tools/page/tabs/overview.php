@@ -108,5 +108,6 @@ function overview(bool $isLoggedIn): Html
             : Html::tag('ul', ['class' => 'health warn'], $failed),
         Html::tag('div', ['class' => 'pair'], userCard($facts), scriptCard($facts)),
         preloadCard($facts, $isLoggedIn),
+        followerCard($facts),
     ]);
 }
