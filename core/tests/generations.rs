@@ -202,7 +202,8 @@ fn a_writer_killed_at_any_step_harms_nobody() {
 
 /// Runs a lineage's script, which preloads one file of this name.
 fn preload(space: &CodeSpace, path: &str) {
-    let (tenant, lineage) = (space.join().unwrap(), &space.lineages()[space.provide_lineage(7, |_, _| {}).unwrap()]);
+    let number = space.provide_lineage(7, |_, _| {}).unwrap();
+    let (tenant, lineage) = (space.join().unwrap(), &space.lineages()[number]);
     let generation = tenant.enter(NOW).unwrap();
     lineage.begin(generation.identity(), NOW);
     store(generation, path).unwrap();

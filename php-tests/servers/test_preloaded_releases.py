@@ -291,7 +291,7 @@ def test_a_cache_that_is_too_small_settles_with_its_set(tmp_path):
     page = release(tmp_path, 1)
     for number in range(60):
         write(tmp_path / f"{number}.php", f"<?php return [{'1, ' * 9000}];")
-    fill = f"for ($i = 0; $i < 60; $i++) {{ require \"{tmp_path}/$i.php\"; }}"
+    fill = f'for ($i = 0; $i < 60; $i++) {{ require "{tmp_path}/$i.php"; }}'
     with fpm([*preloading(tmp_path), "opcache.memory_consumption=8"]) as server:
         for _ in range(8):
             server.run(fill)
