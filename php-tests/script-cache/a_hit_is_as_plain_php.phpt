@@ -10,6 +10,8 @@ $files = [
     'late' => 'echo (int) class_exists("Late", false); class Late extends Later {} class Later {}',
     'anonymous' => 'return new class { static $n = 0; function next() { return ++self::$n; } };',
     'old' => "function first() {}\nclass Early {}\nfunction old(\$a = 1, \$b) {}\nfunction last() {}",
+    'minified' => 'function first() {} class Early {} function old($a = 1, $b) {} function last() {}',
+    'minified-later' => 'function first($a = 1, $b) {} function old() {} function last($a = 1, $b) {} class Early {}',
     'bound-old' => "class P {} class Q extends P {}\nfunction old(\$a = 1, \$b) {}",
     'old-and-bad' => "function older(\$a = 1, \$b) {}\nclass Bad { abstract function f(); }",
     'counted' => 'class Counted implements Countable { function count() { return 0; } }',
@@ -32,6 +34,7 @@ $requests = [
     'parent further down' => ['include "late";', 'include "late";'],
     'anonymous classes' => ['for ($i = 0; $i < 20; $i++) echo (include "anonymous")->next();', 'echo (include "anonymous") == (include "anonymous") ? "same" : "two";'],
     'warnings' => ["$handle include 'old';", "$handle include 'old';", 'include "old";', '@include "old"; echo error_get_last()["line"];'],
+    'warnings on one line' => array_map(fn ($file) => "$handle include '$file';", ['minified', 'minified', 'minified-later', 'minified-later']),
     'warnings after a binding' => ['include "bound-old";', 'include "bound-old";'],
     'warnings before a fatal error' => ["$handle include 'old-and-bad';"],
     'warnings of linking' => ['include "counted";', 'set_error_handler(fn () => throw new Exception()); try { include "counted"; } catch (Exception) { echo "caught"; }'],
@@ -53,6 +56,7 @@ clash later: as plain
 parent further down: as plain
 anonymous classes: as plain
 warnings: as plain
+warnings on one line: as plain
 warnings after a binding: as plain
 warnings before a fatal error: as plain
 warnings of linking: as plain

@@ -255,8 +255,8 @@ impl<'w, 's> Copier<'w, 's> {
         unsafe {
             self.each(&raw mut (*warnings).list, (*warnings).count as usize, |copier, entry| {
                 copier.each(entry, 1, |copier, warning| {
-                    copier.string(&raw mut (*warning).filename)?;
-                    copier.string(&raw mut (*warning).message)
+                    copier.string(&raw mut (*warning).info.filename)?;
+                    copier.string(&raw mut (*warning).info.message)
                 })
             })
         }

@@ -100,7 +100,7 @@ impl Unit {
                 (*main).run_time_cache__ptr = sys::_ecalloc(1, (*main).cache_size as usize).cast();
             }
             let bound = match self.script.function_table.nNumUsed + self.warnings.count {
-                0 => self.declare_classes(main, keep_first_class, |_| {}),
+                0 => self.declare_classes(main, keep_first_class, |_, _| {}),
                 _ => self.declare_in_order(main, keep_first_class),
             };
             self.halt_offset.inspect(|&offset| HaltConstant(self.path()).provide(offset));
@@ -113,7 +113,7 @@ impl Unit {
         }
     }
 
-    /// Declares functions and classes and raises warnings by their lines, so that a handler finds what it would have.
+    /// Declares functions and classes and raises warnings in turn, so that a handler finds what it would have.
     ///
     /// # Safety
     /// As for [`Self::declare_classes`].
@@ -121,23 +121,26 @@ impl Unit {
     unsafe fn declare_in_order(&self, main: *mut sys::zend_op_array, keep_first_class: bool) -> u32 {
         // SAFETY: the caller's promise, and the unit holds its functions and warnings.
         unsafe {
-            let (mut functions, mut warnings) = (self.functions().peekable(), self.warnings.iter().peekable());
+            let (mut functions, mut warnings) =
+                ((0..).zip(self.functions()).peekable(), self.warnings.iter().peekable());
             // Each name is about to be read, and they lie far apart.
             self.functions().for_each(|(key, _)| hearth_core::code::prefetch(key.raw().addr()));
-            let mut up_to = |line: u32| loop {
-                // The compiler declares a function at its end, so after any warning about it.
-                let before = |warning: u32| if warning == u32::MAX { warning } else { warning.saturating_sub(1) };
-                let limit = warnings.peek().map_or(line, |warning| before(warning.line()).min(line));
-                while let Some((key, function)) =
-                    functions.next_if(|&(_, function)| limit == u32::MAX || (*function).line_end <= limit)
+            // All that comes before the class at `position`, which ends on `line`.
+            let mut up_to = |position: u32, line: u32| loop {
+                let most = warnings.peek().map_or(u32::MAX, |warning| warning.after().functions);
+                let warning = warnings.next_if(|warning| warning.after().classes <= position);
+                let is_any_line = warning.is_some() || line == u32::MAX;
+                while let Some((_, (key, function))) = functions
+                    .next_if(|&(number, (_, function))| number < most && (is_any_line || (*function).line_end <= line))
                 {
                     declare_function(key, function);
                 }
-                let Some(warning) = warnings.next_if(|warning| warning.line() <= line) else { break };
+                let Some(warning) = warning else { break };
                 warning.raise();
             };
-            let bound = self.declare_classes(main, keep_first_class, |class| up_to((*class).info.user.line_end));
-            up_to(u32::MAX);
+            let before = |position, class: Class| up_to(position, (*class).info.user.line_end);
+            let bound = self.declare_classes(main, keep_first_class, before);
+            up_to(u32::MAX, u32::MAX);
             bound
         }
     }
@@ -151,11 +154,11 @@ impl Unit {
         &self,
         main: *mut sys::zend_op_array,
         keep_first: bool,
-        mut before: impl FnMut(Class),
+        mut before: impl FnMut(u32, Class),
     ) -> u32 {
         let (mut bindings, mut bound) = (self.bindings().iter().peekable(), 0);
         for (position, (key, class)) in (0..).zip(self.classes()) {
-            before(class);
+            before(position, class);
             // SAFETY: the caller's promise, and the class is the unit's.
             unsafe {
                 match bindings.next_if(|binding| binding.position == position) {

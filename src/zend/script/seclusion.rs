@@ -4,7 +4,7 @@
 //! and filling superglobals, is noted instead, so that loading the file does it alike after a miss and after a hit.
 
 use super::superglobals::{Listener, Mentions};
-use super::warnings::Warnings;
+use super::warnings::{Declared, Warnings};
 use crate::zend::detour::Detour;
 use crate::zend::{LocalCell, ZStr, sys};
 use std::ffi::c_int;
@@ -30,6 +30,7 @@ struct Saved {
     recording: (bool, Warnings),
     was_gc_protected: bool,
     listener: Listener,
+    declared: Declared,
     held: Warnings,
 }
 
@@ -55,6 +56,7 @@ impl Seclusion {
                 // A collection could run destructors.
                 was_gc_protected: sys::gc_protect(true),
                 listener: Listener::begin(),
+                declared: Declared::so_far(),
                 held: Warnings::NONE,
             };
             (*compiler).compiler_options |= SELF_CONTAINED;
@@ -101,7 +103,7 @@ unsafe extern "C" fn hold_back(kind: c_int, file: *mut sys::zend_string, line: u
                 warnings.iter().for_each(|warning| warning.raise());
             }
             (Some(mut saved), Some(file)) => {
-                saved.held.push(kind, file, line, ZStr::from_raw(message));
+                saved.held.push(kind, file, line, ZStr::from_raw(message), Declared::since(saved.declared));
                 return SAVED.set(Some(saved));
             }
             _ => {}
