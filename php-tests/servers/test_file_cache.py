@@ -138,9 +138,10 @@ def test_warnings_and_taken_names_are_as_in_plain_php(rig):
     write(rig.root / "part.php", "<?php function f($a = 1, $b) {} if (class_exists('A', false)) return 1; class A {}")
     free = rig.script("echo require __DIR__ . '/part.php', $_SERVER['argc'];", "free.php")
     taken = rig.script("class A {} echo require __DIR__ . '/part.php';", "taken.php")
-    for order in [(free, taken), (taken, free)]:
+    # From PHP 8.3 on, what was compiled while the name was taken also serves where it is free.
+    for order, second in [((free, taken), 2), ((taken, free), 2 if VERSION < "8.3" else 1)]:
         shutil.rmtree(rig.folder / f"hearth-{os.geteuid()}", ignore_errors=True)
-        for script, expected in zip(order * 2, [2, 2, 0, 0], strict=True):
+        for script, expected in zip(order * 2, [2, second, 0, 0], strict=True):
             text, _, writes = rig.run(script)
             assert (text, writes) == (split(php(PLAIN, script))[0], expected)
 
