@@ -16,6 +16,7 @@ const CAPABILITIES: &[(&str, u32)] = &[
     ("early_binding_api", 802),
     ("foldable_functions", 802),
     ("array_access_table", 802),
+    ("caches_of_built_ins", 802),
     ("enums_named_in_errors", 802),
     ("typed_constants", 803),
     ("static_initializers", 803),

@@ -29,6 +29,7 @@ impl Copier<'_, '_> {
                 if !super::is_internal(original.scope) {
                     // An enum has such methods of its own.
                     copier.refer_to_class(&raw mut (*method).scope);
+                    #[cfg(caches_of_built_ins)]
                     copier.slot_if(&raw mut (*method).run_time_cache__ptr, true)?;
                 }
                 copier.function(&raw mut (*method).prototype)

@@ -120,7 +120,7 @@ impl Place {
                     // A closure's own table is pointed to directly. A function's is named by an odd number.
                     let table = Some((*chain.loaders.get(loader)?.code).static_variables_ptr__ptr)
                         .filter(|table| !table.is_null() && table.addr() & 1 == 0)?;
-                    follow((*crate::zend::array::data_field(table)).byte_add(offset as usize).cast())
+                    follow((*crate::zend::array::data_field(table.cast())).byte_add(offset as usize).cast())
                         .filter(|value| !by_reference || is_reference(value))
                 }
             };
