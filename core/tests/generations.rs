@@ -70,6 +70,26 @@ fn request(space: &CodeSpace, release: usize, files: usize, now: u32) -> usize {
 }
 
 #[test]
+fn names_on_one_route_share_its_record_and_no_name_gets_another_route() {
+    let space = space();
+    let tenant = space.join().unwrap();
+    let generation = tenant.enter(NOW).unwrap();
+    store(generation, "/a.php").unwrap();
+    let script = generation.find(b"/a.php", 1).unwrap().script;
+    let names = |number| ["first", "second"].map(|name| format!("/link{number}/{name}.php"));
+    let route = |number| format!("/link{number}\0/\0").into_bytes();
+    for number in 0..50 {
+        for name in names(number) {
+            generation.writer().unwrap().alias(name.as_bytes(), 1, script, &route(number), NOW).unwrap();
+        }
+    }
+    for number in 0..50 {
+        let [first, second] = names(number).map(|name| generation.find(name.as_bytes(), 1).unwrap().route);
+        assert!(first == route(number) && std::ptr::eq(first, second));
+    }
+}
+
+#[test]
 fn a_reset_leaves_a_running_request_its_code() {
     let space = space();
     let (slow, other) = (space.join().unwrap(), space.join().unwrap());

@@ -67,10 +67,14 @@ impl<'s> Generation<'s> {
     }
 
     #[inline]
+    pub(super) fn route_at(self, offset: u32) -> &'s [u8] {
+        self.record_at(offset).map_or(&[], |len: &AtomicU64| self.bytes_after(len, len.load(Relaxed) as usize))
+    }
+
+    #[inline]
     pub(super) fn follow(self, key: &'s Key) -> Option<Found<'s>> {
         let target = key.target();
-        let route = self.record_at((target >> 32) as u32);
-        let route = route.map_or(&[][..], |len: &AtomicU64| self.bytes_after(len, len.load(Relaxed) as usize));
+        let route = self.route_at((target >> 32) as u32);
         Some(Found { key, script: self.record_at(target as u32)?, route, target })
     }
 

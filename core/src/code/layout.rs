@@ -117,6 +117,8 @@ shared_struct! {
         pub record_bytes: AtomicU64,
         pub string_bytes: AtomicU64,
         pub code_bytes: AtomicU64,
+        /// The records of some routes, by their hash, for further keys to share.
+        pub routes: [AtomicU32; 16],
     }
 }
 

@@ -53,15 +53,25 @@ impl<'s> Writer<'s> {
         Ok(key)
     }
 
+    /// The record of a route. Most names of a release have the same one, and a request then reads it only once.
+    fn provide_route(&mut self, route: &[u8]) -> Result<u32, Full> {
+        if route.is_empty() {
+            return Ok(0);
+        }
+        let (generation, routes) = (self.generation, &self.generation.header().routes);
+        let known = &routes[generation.bucket(route).0 as usize % routes.len()];
+        if generation.route_at(known.load(Relaxed)) != route {
+            let len = self.record::<AtomicU64>(route)?;
+            len.store(route.len() as u64, Relaxed);
+            known.store(self.offset_of(len), Release);
+        }
+        Ok(known.load(Relaxed))
+    }
+
     /// Makes another name lead to a script.
     pub fn alias(&mut self, name: &[u8], variant: u64, script: &Script, route: &[u8], now: u32) -> Result<(), Full> {
         let key = self.provide_key(name, variant)?;
-        let mut target = u64::from(self.offset_of(script));
-        if !route.is_empty() {
-            let len = self.record::<AtomicU64>(route)?;
-            len.store(route.len() as u64, Relaxed);
-            target |= u64::from(self.offset_of(len)) << 32;
-        }
+        let target = u64::from(self.provide_route(route)?) << 32 | u64::from(self.offset_of(script));
         key.checked.store(now, Relaxed);
         key.watched.store(0, Relaxed);
         key.target.store(target, Release);
