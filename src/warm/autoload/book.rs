@@ -18,9 +18,11 @@ const MOST_BYTES: usize = 4 << 20;
 const MOST_DEPTH: u32 = 32;
 /// How many pages ahead the memory for a recipe is asked for.
 const LOOKAHEAD: usize = 3;
+const LINE: usize = 64;
 
 /// What is known of one class name under one chain of autoloaders.
 struct Page {
+    chain: u64,
     name: Text,
     recipe: Option<Recipe>,
     /// The plan that has this class in it, and whether it is linked at that point of the plan.
@@ -35,6 +37,8 @@ pub struct Book {
     pages: Vec<Page>,
     /// By the chain and the hash of the lowercase name.
     index: FxHashMap<(u64, u64), u32>,
+    /// The page after those that were last used.
+    expected: u32,
     texts: Texts,
     common_guards: FxHashSet<Rc<[Guard]>>,
     recipe_bytes: usize,
@@ -111,7 +115,7 @@ impl Book {
     #[inline]
     fn prefetch(&self, number: usize) {
         if let Some(page) = self.pages.get(number) {
-            hearth_core::code::prefetch(page.name.raw().addr());
+            [0, LINE].into_iter().for_each(|offset| hearth_core::code::prefetch(page.name.raw().addr() + offset));
             page.recipe.iter().flat_map(Recipe::lines).for_each(hearth_core::code::prefetch);
         }
         self.pages
@@ -121,24 +125,32 @@ impl Book {
             .for_each(hearth_core::code::prefetch);
     }
 
+    /// `false` if the book is full, or has another spelling of the name.
+    #[cold]
+    fn add_page(&mut self, chain: &Chain, name: &ZStr, hash: u64) -> bool {
+        let is_added = !self.index.contains_key(&(chain.digest, hash)) && !self.is_full();
+        if is_added {
+            self.index.insert((chain.digest, hash), self.pages.len() as u32);
+            let name = self.texts.add(name.bytes());
+            self.pages.push(Page { chain: chain.digest, name, recipe: None, planned: Cell::default(), failures: 0 });
+        }
+        is_added
+    }
+
     /// Declares a class by its recipe, and says how many that took. The error says whether to [learn](Self::learn) it.
     #[inline]
     pub fn replay(&mut self, chain: &Chain, name: &ZStr, hash: u64) -> Result<(Class, usize), bool> {
-        let number = match self.index.get(&(chain.digest, hash)) {
-            Some(_) => self.find(chain, name, hash).ok_or(false)?,
-            None if self.is_full() => return Err(false),
-            None => {
-                self.index.insert((chain.digest, hash), self.pages.len() as u32);
-                let name = self.texts.add(name.bytes());
-                self.pages.push(Page { name, recipe: None, planned: Cell::default(), failures: 0 });
-                return Err(true);
-            }
+        let is_wanted = |page: &Page| page.chain == chain.digest && page.name.bytes() == name.bytes();
+        let expected = Some(self.expected).filter(|&number| self.pages.get(number as usize).is_some_and(is_wanted));
+        let Some(number) = expected.or_else(|| self.find(chain, name, hash)) else {
+            return Err(self.add_page(chain, name, hash));
         };
         self.plans += 1;
         let mut plan = std::mem::ManuallyDrop::new(std::mem::take(&mut self.plan));
         plan.clear();
         let planned = Planner { book: self, chain, plan: &mut plan }.add(number, 0);
         self.plan = std::mem::ManuallyDrop::into_inner(plan);
+        self.expected = self.plan.iter().fold(number, |last, &planned| last.max(planned)) + 1;
         let page = &mut self.pages[number as usize];
         match planned {
             Ok(()) => page.failures = 0,

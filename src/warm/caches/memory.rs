@@ -113,6 +113,11 @@ fn write(live: &mut [usize], at: u32, [first, second]: [usize; 2]) {
     }
 }
 
+#[inline(always)]
+fn prefetch_from<const LINES: usize>(list: &[impl Sized], index: usize) {
+    (0..LINES).for_each(|line| hearth_core::code::prefetch(list.as_ptr().wrapping_add(index).addr() + line * 64));
+}
+
 impl Memory {
     pub fn begin_request(&mut self) {
         self.request = self.request.checked_add(1).unwrap_or_else(|| {
@@ -132,10 +137,23 @@ impl Memory {
         let is_expected = self.records.get(self.expected as usize).is_some_and(|record| record.address == address);
         let number = if is_expected { self.expected } else { self.number_of(address)? };
         self.expected = number + 1;
+        self.prefetch(number as usize + 1);
         Some(self.copy(number, point))
     }
 
-    /// The same for each standing record.
+    /// Asks for the start of each part of a record, and for the records that follow it.
+    #[inline]
+    fn prefetch(&self, number: usize) {
+        let Some(Record { ranges: [words, functions, patches, lines], .. }) = self.records.get(number) else { return };
+        let Self { contents, records, .. } = self;
+        prefetch_from::<2>(records, number + 1);
+        prefetch_from::<4>(&contents.words, words.start as usize);
+        prefetch_from::<1>(&contents.functions, functions.start as usize);
+        prefetch_from::<2>(&contents.patches, patches.start as usize);
+        prefetch_from::<2>(&contents.lines, lines.start as usize);
+    }
+
+    /// As [`Self::declare`], for each standing record.
     pub fn declare_standing(&mut self, mut point: impl FnMut(u32, *mut usize)) {
         (0..self.standing.len()).for_each(|index| _ = self.copy(self.standing[index], &mut point));
     }
