@@ -116,10 +116,12 @@ impl Hooks for ScriptHooks {
         let cached = match found {
             Some(cached) => cached,
             None => {
-                let path = links::resolve(name)?;
+                let (path, status) = links::locate(name)?;
                 let is_other_name = path.bytes() != name.bytes();
                 let known = is_other_name.then(|| lookup::by_name(request, &path)).flatten();
-                let Some(cached) = known.or_else(|| shortcut::by_path(request, name, &path)) else { return Some(path) };
+                let Some(cached) = known.or_else(|| shortcut::by_path(request, name, &path, status)) else {
+                    return Some(path);
+                };
                 path.release();
                 known.inspect(|known| lookup::remember_name(request, name, known.script));
                 cached

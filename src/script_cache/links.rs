@@ -41,6 +41,8 @@ pub struct Destination {
     pub path: Option<Vec<u8>>,
     /// What was left of the name at a file, with its leading slash. The path then ends at that file.
     pub rest: Vec<u8>,
+    /// What the path is, unless it is a directory.
+    pub status: Option<libc::stat>,
     /// The last path that was tried.
     pub tried: Vec<u8>,
     pub route: Vec<u8>,
@@ -98,16 +100,16 @@ impl Links {
             match part {
                 b"" | b"." => continue,
                 b".." => path.truncate(memchr::memrchr(b'/', &path).unwrap_or(0)),
-                _ => path.extend([b"/", part].concat()),
+                _ => [b"/", part].into_iter().for_each(|bytes| path.extend_from_slice(bytes)),
             }
             if part == b".." || self.directories.contains(&path) {
                 continue;
             }
-            let kind = (!self.targets.contains_key(&path)).then(|| as_path(&path).symlink_metadata());
-            match kind {
-                Some(Ok(kind)) if kind.is_dir() => _ = self.directories.insert(path.clone()),
-                Some(Ok(kind)) if !kind.is_symlink() => {
-                    to.rest = name[end..].to_vec();
+            let status = (!self.targets.contains_key(&path)).then(|| environment::lstat(&path)).flatten();
+            match status.map(|status| status.st_mode & libc::S_IFMT) {
+                Some(libc::S_IFDIR) => _ = self.directories.insert(path.clone()),
+                Some(kind) if kind != libc::S_IFLNK => {
+                    (to.rest, to.status) = (name[end..].to_vec(), status);
                     break;
                 }
                 _ => {
@@ -134,7 +136,7 @@ impl Links {
             if self.walk(candidate, &mut to) && (to.rest.is_empty() || candidates.len() == 1) {
                 return to;
             }
-            (to.path, to.rest) = (None, Vec::new());
+            (to.path, to.rest, to.status) = (None, Vec::new(), None);
         }
         // A release that has been deleted cannot be kept to.
         let is_gone = |&(link, target): &(&[u8], &[u8])| {
@@ -198,18 +200,25 @@ pub fn with_destination<T>(name: &[u8], body: impl FnOnce(&Destination) -> T) ->
 
 /// The real path that an include of `name` leads to.
 pub fn resolve(name: &ZStr) -> Option<OwnedStr> {
-    with_destination(name.bytes(), |to| to.file().map(OwnedStr::new)).unwrap_or_else(|| original::resolve(name))
+    locate(name).map(|(path, _)| path)
+}
+
+/// The same, with the file's status if the way there has told it.
+pub fn locate(name: &ZStr) -> Option<(OwnedStr, Option<libc::stat>)> {
+    with_destination(name.bytes(), |to| Some((OwnedStr::new(to.file()?), to.status)))
+        .unwrap_or_else(|| Some((original::resolve(name)?, None)))
 }
 
 /// Whether each link of a route leads there for this request. The route must last as long as the request.
 #[inline]
 pub fn holds(route: &'static [u8]) -> bool {
-    route.is_empty() || hearth_core::same_bytes(route, HELD.get()) || check(route)
+    route.is_empty() || std::ptr::eq(route, HELD.get()) || check(route)
 }
 
 #[inline(never)]
 fn check(route: &'static [u8]) -> bool {
-    let holds = with_links(|links| steps(route).all(|(link, target)| links.target(link) == Some(target))) == Some(true);
+    let holds = route == HELD.get()
+        || with_links(|links| steps(route).all(|(link, target)| links.target(link) == Some(target))) == Some(true);
     if holds {
         HELD.set(route);
     }

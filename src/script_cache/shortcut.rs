@@ -10,7 +10,7 @@ use super::preload::build;
 use super::state::{self, Request};
 use super::{exclusions, file_cache, links, store};
 use crate::settings::{FILE_CACHE, FILE_MD5};
-use crate::zend::script::{FileHandle, environment};
+use crate::zend::script::{FileHandle, Source, environment};
 use crate::zend::{OwnedStr, ZStr, request};
 use hearth_core::code::Count;
 
@@ -26,17 +26,18 @@ fn applies(request: Request) -> bool {
 #[inline(never)]
 pub fn by_name(request: Request, name: &ZStr) -> Option<Cached> {
     applies(request).then_some(())?;
-    let path = links::with_destination(name.bytes(), |to| to.file().map(OwnedStr::new))??;
-    path.spend(|path| by_path(request, name, path))
+    let (path, status) = links::with_destination(name.bytes(), |to| Some((OwnedStr::new(to.file()?), to.status)))??;
+    path.spend(|path| by_path(request, name, path, status))
 }
 
-/// `path` is where `name` leads.
+/// `path` is where `name` leads, and `status` what has just been seen there.
 #[inline(never)]
-pub fn by_path(request: Request, name: &ZStr, path: &ZStr) -> Option<Cached> {
+pub fn by_path(request: Request, name: &ZStr, path: &ZStr, status: Option<libc::stat>) -> Option<Cached> {
     let is_new = || request.generation.find(path.bytes(), request.variant()).is_none();
     (applies(request) && path.bytes().starts_with(b"/") && is_new() && store::has_room(request)).then_some(())?;
+    let version = status.map_or_else(|| Version::at(path), |status| Version::of(Source::File(status), path));
     // A pipe or a device has no size.
-    let version = Version::at(path).filter(|version| version.size > 0 && !version.is_settling)?;
+    let version = version.filter(|version| version.size > 0 && !version.is_settling)?;
     let would_open = environment::is_readable(path.c_str()?) && environment::open_basedir_allows(path);
     (would_open && !exclusions::excludes(path.bytes(), version.size)).then_some(())?;
     let script = FileHandle::with_name(name, |handle| {

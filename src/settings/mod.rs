@@ -58,10 +58,11 @@ fn ours() -> impl Iterator<Item = &'static Setting> {
 
 /// PHP passes over a name that it does not know, so a typing mistake would go unnoticed.
 fn warn_of_misspelt_names() {
+    let ours: Vec<_> = all().map(Setting::name).collect();
     for name in ini::configured_names().map(ZStr::bytes) {
         let shown = name.escape_ascii();
         let is_of = |family: &[u8]| name.get(..family.len()).is_some_and(|start| start.eq_ignore_ascii_case(family));
-        match all().map(Setting::name).find(|ours| ours.as_bytes().eq_ignore_ascii_case(name)) {
+        match ours.iter().find(|ours| ours.as_bytes().eq_ignore_ascii_case(name)) {
             Some(ours) if ours.as_bytes() != name => {
                 error::warn_at_startup(format_args!("{shown} has no effect. Write it as {ours}"))
             }

@@ -2,7 +2,7 @@
 
 use crate::zend::call::call_function;
 use crate::zend::{ZStr, Zval, directory, sys};
-use std::ffi::{CStr, c_char};
+use std::ffi::{CStr, CString, c_char};
 
 fn text<'t>(text: *const c_char) -> &'t [u8] {
     // SAFETY: the callers pass null or a setting's value, and are done with it before PHP code can change that.
@@ -124,6 +124,13 @@ pub fn stat(path: &CStr) -> Option<libc::stat> {
     let mut status = std::mem::MaybeUninit::uninit();
     // SAFETY: the call fills in the status when it succeeds.
     unsafe { (libc::stat(path.as_ptr(), status.as_mut_ptr()) == 0).then(|| status.assume_init()) }
+}
+
+/// The same, of a symlink itself.
+pub fn lstat(path: &[u8]) -> Option<libc::stat> {
+    let (path, mut status) = (CString::new(path).ok()?, std::mem::MaybeUninit::uninit());
+    // SAFETY: the call fills in the status when it succeeds.
+    unsafe { (libc::lstat(path.as_ptr(), status.as_mut_ptr()) == 0).then(|| status.assume_init()) }
 }
 
 pub fn is_readable(path: &CStr) -> bool {
