@@ -68,7 +68,7 @@ pub fn steps(route: &[u8]) -> impl Iterator<Item = (&[u8], &[u8])> {
 }
 
 pub fn is_url(name: &[u8]) -> bool {
-    memchr::memmem::find(name, b"://").is_some()
+    memchr::memchr_iter(b':', name).any(|at| name[at..].starts_with(b"://"))
 }
 
 impl Links {

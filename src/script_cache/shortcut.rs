@@ -3,7 +3,7 @@
 //! A command meets nearly every file once, so opening it as the engine does, and noting its name for later, would take
 //! as long as reading its code. This takes only the plain case, and leaves all else to the usual way.
 
-use super::cached::Cached;
+use super::cached::{self, Cached};
 use super::candidate::Candidate;
 use super::file::Version;
 use super::preload::build;
@@ -46,5 +46,7 @@ pub fn by_path(request: Request, name: &ZStr, path: &ZStr, status: Option<libc::
         file_cache::with_code(request, candidate, |code, _| candidate.restore(request.generation, code))
     })?;
     state::count(Count::Restored);
+    // As a rule no later request will include it, so its place in the order is not worth noting.
+    cached::forget_previous();
     Cached::new(request, script)
 }

@@ -10,6 +10,7 @@ use super::tidy::{PACK, Tidier};
 use super::trouble::Trouble;
 use crate::fault;
 use crate::os::process::file_size_limit;
+use crate::os::region;
 use nix::errno::Errno;
 use nix::fcntl::{FcntlArg, OFlag, fcntl};
 use std::fs::File;
@@ -65,9 +66,11 @@ impl Pack {
         let Some(Entry { offset, len, .. }) = index::find(file, Key::new(path, variant))? else { return Ok(None) };
         if len as usize > self.buffer.len() {
             (u64::from(offset) + u64::from(len) <= file.metadata()?.len()).then_some(()).ok_or(Trouble::Damaged)?;
-            self.buffer.resize(len as usize, 0);
+            self.buffer = vec![0; len as usize];
         }
         let bytes = &mut self.buffer[..len as usize];
+        // New pages, and all of them after a fork, would each take a fault.
+        region::populate(bytes);
         file.read_exact_at(bytes, offset.into()).map_err(|error| match error.kind() {
             io::ErrorKind::UnexpectedEof => Trouble::Damaged,
             _ => error.into(),

@@ -6,6 +6,7 @@
 pub use super::region::HUGE_PAGE;
 use super::region::Region;
 use std::ops::Range;
+use std::sync::OnceLock;
 use std::sync::atomic::{AtomicU8, Ordering::Relaxed};
 use std::time::{Duration, Instant};
 
@@ -16,8 +17,11 @@ const TRIES: u8 = 8;
 
 /// Whether the administrator lets a program ask for huge pages, and wait for them.
 pub fn allows_huge_pages() -> bool {
+    static IS_ALLOWED: OnceLock<bool> = OnceLock::new();
     let choice = |name| std::fs::read_to_string(format!("/sys/kernel/mm/transparent_hugepage/{name}"));
-    choice("enabled").is_ok_and(|enabled| choice("defrag").is_ok_and(|defrag| is_allowed(&enabled, &defrag)))
+    *IS_ALLOWED.get_or_init(|| {
+        choice("enabled").is_ok_and(|enabled| choice("defrag").is_ok_and(|defrag| is_allowed(&enabled, &defrag)))
+    })
 }
 
 fn is_allowed(enabled: &str, defrag: &str) -> bool {
