@@ -292,6 +292,16 @@ def test_a_command_that_has_dropped_its_rights_gets_only_what_it_may_read(rig):
     assert outputs == [("'secret'", 0, 2), ("false", 1, 0)]
 
 
+@pytest.mark.parametrize("limit", ["2M", "128M"])
+def test_a_large_script_is_read_under_any_memory_limit_and_leaves_nothing_on_the_heap(rig, limit):
+    write(rig.root / "large.php", f"<?php return {list(range(200_000))};")
+    script = rig.script("""$before = memory_get_usage(); $sum = array_sum(require __DIR__ . '/large.php');
+        echo $sum, memory_get_usage() - $before < 10_000 ? ' and little' : ' and much';""")
+    time.sleep(0.05)
+    rig.run(script)
+    assert rig.run(script, f"memory_limit={limit}") == (f"{sum(range(200_000))} and little", 2, 0)
+
+
 def test_open_basedir_applies_to_saved_scripts(rig):
     write(rig.root / "secret.php", "<?php return 'secret';")
     script = rig.script("var_export(@include __DIR__ . '/../secret.php');", "site/index.php")

@@ -10,7 +10,6 @@ use super::tidy::{PACK, Tidier};
 use super::trouble::Trouble;
 use crate::fault;
 use crate::os::process::file_size_limit;
-use crate::os::region;
 use nix::errno::Errno;
 use nix::fcntl::{FcntlArg, OFlag, fcntl};
 use std::fs::File;
@@ -62,15 +61,27 @@ impl Pack {
     }
 
     pub fn get(&mut self, path: &[u8], variant: u64) -> Result<Option<Record<'_>>, Trouble> {
+        self.get_into(path, variant, |_| None)
+    }
+
+    /// The same, where `room` may lend the bytes for a record that is larger than the pack's own buffer.
+    pub fn get_into<'b>(
+        &'b mut self,
+        path: &[u8],
+        variant: u64,
+        room: impl FnOnce(usize) -> Option<&'b mut [u8]>,
+    ) -> Result<Option<Record<'b>>, Trouble> {
         let Some(file) = &self.file else { return Ok(None) };
         let Some(Entry { offset, len, .. }) = index::find(file, Key::new(path, variant))? else { return Ok(None) };
-        if len as usize > self.buffer.len() {
+        let bytes = if len as usize <= self.buffer.len() {
+            &mut self.buffer[..len as usize]
+        } else {
             (u64::from(offset) + u64::from(len) <= file.metadata()?.len()).then_some(()).ok_or(Trouble::Damaged)?;
-            self.buffer = vec![0; len as usize];
-        }
-        let bytes = &mut self.buffer[..len as usize];
-        // New pages, and all of them after a fork, would each take a fault.
-        region::populate(bytes);
+            room(len as usize).unwrap_or_else(|| {
+                self.buffer.resize(len as usize, 0);
+                &mut self.buffer
+            })
+        };
         file.read_exact_at(bytes, offset.into()).map_err(|error| match error.kind() {
             io::ErrorKind::UnexpectedEof => Trouble::Damaged,
             _ => error.into(),

@@ -248,17 +248,6 @@ impl Region {
     }
 }
 
-/// As [`Region::populate`], for the whole pages within some memory of the heap. It changes no byte.
-pub fn populate<T>(memory: *const [T]) {
-    const LARGEST_PAGE: usize = 64 << 10;
-    let start = memory.addr().next_multiple_of(LARGEST_PAGE);
-    let end = (memory.addr() + memory.len() * size_of::<T>()) / LARGEST_PAGE * LARGEST_PAGE;
-    if start < end {
-        // SAFETY: the advice leaves every byte as it is, and fails for what is not mapped.
-        unsafe { libc::madvise(ptr::without_provenance_mut(start), end - start, libc::MADV_POPULATE_WRITE) };
-    }
-}
-
 impl Drop for Region {
     fn drop(&mut self) {
         // SAFETY: every view borrows `self`, so none is left.
