@@ -29,10 +29,15 @@ if [[ ! -e $root/etc/hearth-root ]]; then
         exit 1
     fi
     mkdir -p "$root"
-    unshare --mount debootstrap --variant=minbase "$suite" "$root" "$mirror"
+    unshare --mount debootstrap --variant=minbase --include=ca-certificates "$suite" "$root" "$mirror"
     # The root reaches the mirror as this machine does, and its packages start no services.
     apt-config dump | sed -En '/^Acquire::(Check-|https?::Proxy)/p' >"$root/etc/apt/apt.conf.d/50host"
     [[ $suite != sid ]] || echo "deb $mirror experimental main" >>"$root/etc/apt/sources.list"
+    # Cargo downloads over TLS, so the root also trusts the authorities that were added to this machine.
+    if [[ -d /usr/local/share/ca-certificates ]]; then
+        cp --recursive --dereference /usr/local/share/ca-certificates "$root/usr/local/share/"
+        chroot "$root" env --unset=TMPDIR /usr/sbin/update-ca-certificates
+    fi
     printf '#!/bin/sh\nexit 101\n' >"$root/usr/sbin/policy-rc.d"
     chmod +x "$root/usr/sbin/policy-rc.d"
     echo force-unsafe-io >"$root/etc/dpkg/dpkg.cfg.d/unsafe-io"
