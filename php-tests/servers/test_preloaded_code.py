@@ -113,6 +113,12 @@ NEWER = {
 }
 CASES |= {f"what PHP {version} has added": case for version, case in NEWER.items() if version <= VERSION}
 
+# As of 8.5.7.
+FAULTS_OF_OPCACHE = {
+    ("8.5", "what PHP 8.4 has added"): "recurses without end in a preloaded trait's property hook",
+    ("8.5", "what PHP 8.5 has added"): "crashes while it preloads this script",
+}
+
 
 def preloading(folder, script, *libraries):
     for number, text in enumerate(libraries):
@@ -121,12 +127,14 @@ def preloading(folder, script, *libraries):
 
 
 @pytest.mark.parametrize("case", CASES)
-def test_requests_find_what_they_find_on_opcache(tmp_path, case):
+@pytest.mark.parametrize(("cache", "requests"), [(HEARTH, 6), (OPCACHE, 1)], ids=["hearth", "opcache"])
+def test_requests_find_what_they_find_on_opcache(tmp_path, cache, requests, case):
+    if cache is OPCACHE and (fault := FAULTS_OF_OPCACHE.get((VERSION, case))):
+        pytest.skip(f"NOT RUN: OPcache on PHP {VERSION} {fault}")
     script, page, expected, *libraries = CASES[case]
     settings, page = preloading(tmp_path, script, *libraries), write(tmp_path / "page.php", f"<?php {page}")
-    for cache, requests in [(HEARTH, 6), (OPCACHE, 1)]:
-        with fpm([*cache, *settings]) as server:
-            assert [server.get(page) for _ in range(requests)] == [expected] * requests, cache
+    with fpm([*cache, *settings]) as server:
+        assert [server.get(page) for _ in range(requests)] == [expected] * requests
 
 
 def test_what_cannot_be_linked_gets_the_warnings_of_opcache(tmp_path):
