@@ -22,6 +22,7 @@ def test_a_stopped_writer_blocks_no_reader_and_a_killed_one_no_writer(tmp_path):
             writer = server.start(script)
             wait_for(lambda: server.run("return apcu_exists('pid') && apcu_exists('k49');"), "the writer")
             pid = server.run("return apcu_fetch('pid');")
+            assert pid in server.workers()
             os.kill(pid, signal.SIGSTOP)
             try:
                 assert server.run(READER) == 50

@@ -65,7 +65,10 @@ def pause(root):
 
     def processes():
         wait_for(note.exists, "the preload script")
-        return [int(pid) for pid in note.read_text().split()]
+        script, keeper = map(int, note.read_text().split())
+        # An orphan would name whoever adopted it, and the callers kill what they are given.
+        assert Path(f"/proc/{keeper}/comm").read_text() == "hearth-preload\n"
+        return [script, keeper]
 
     return code, processes, note.unlink
 

@@ -127,11 +127,12 @@ def test_a_large_or_truncated_snapshot_costs_no_memory(large_dump):
 
 def test_a_snapshot_that_is_cut_short_while_it_loads_gives_a_warning(large_dump):
     code = f"""require '{ROOT}/php-tests/support.inc';
-        $cutter = spawn(function () {{
+        $loader = getmypid();
+        $cutter = spawn(function () use ($loader) {{
             while (!apcu_cache_info(true)['num_inserts']);
-            posix_kill(posix_getppid(), SIGSTOP);
+            posix_kill($loader, SIGSTOP);
             ftruncate(fopen('{large_dump}', 'r+'), 100);
-            posix_kill(posix_getppid(), SIGCONT);
+            posix_kill($loader, SIGCONT);
         }});
         var_export(hearth_load('{large_dump}'));
         join_all($cutter);
