@@ -59,8 +59,11 @@ fn resident_workers_leave_loans_and_memory_to_the_rest() {
         }
         writer.clear(NOW);
         assert!(cache.stats().retired <= 8 * MB + MB / 2, "{:?}", cache.stats());
-        put(&mut writer, "routes", &vec![1; 600_000]).unwrap();
-        assert!(borrow(&mut writer, "routes", NOW).is_some());
+        // In several values: loans cannot be moved, so no large hole need lie between them, and pieces are not lent.
+        for key in (0..20).map(|number| format!("routes{number}")) {
+            put(&mut writer, &key, &vec![1; 30_000]).unwrap();
+            assert!(borrow(&mut writer, &key, NOW).is_some(), "{key} beside loans of {len} bytes");
+        }
         writer.end_request(NOW);
         put(&mut writer, "large", &vec![1; 21 * MB]).unwrap();
     }
