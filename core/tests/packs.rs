@@ -34,7 +34,7 @@ fn a_record_is_found_by_its_path_variant_and_identity_alone() {
     assert!(put(&mut open(parent.path()), "/a.php", 100));
     let mut pack = open(parent.path());
     assert!(has(&mut pack, "/a.php") && !has(&mut pack, "/b.php"));
-    assert_eq!(pack.get(b"/a.php", 2).unwrap(), None);
+    assert_eq!(pack.get(b"/a.php", 2, |_| None).unwrap(), None);
 
     let ours = files(parent.path()).remove(0);
     fs::copy(&ours, ours.with_file_name("0000000000000008.pack")).unwrap();
@@ -48,7 +48,9 @@ fn removing_a_path_takes_every_variant_of_it() {
     assert!(put(&mut pack, "/a.php", 100) && put(&mut pack, "/b.php", 100));
     assert!(pack.put(Record { path: b"/a.php", variant: 2, stamp: 0, source: 0, code: b"" }).unwrap());
     pack.remove(b"/a.php").unwrap();
-    assert!(!has(&mut pack, "/a.php") && pack.get(b"/a.php", 2).unwrap().is_none() && has(&mut pack, "/b.php"));
+    assert!(
+        !has(&mut pack, "/a.php") && pack.get(b"/a.php", 2, |_| None).unwrap().is_none() && has(&mut pack, "/b.php")
+    );
 }
 
 #[test]

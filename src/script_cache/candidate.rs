@@ -43,8 +43,7 @@ impl<'h> Candidate<'h> {
     /// Phar's own hook looks for a manifest in such a file, and may compile something else in its place.
     pub fn is_named_like_an_archive(self) -> bool {
         let mut names = self.handle.name().into_iter().chain([self.path]);
-        let has_suffix = |name: &[u8]| memchr::memchr_iter(b'.', name).any(|at| name[at..].starts_with(b".phar"));
-        self.version.is_plain_file && names.any(|name| has_suffix(name.bytes()))
+        self.version.is_plain_file && names.any(|name| links::name_has(name.bytes(), b".phar"))
     }
 
     pub fn may_be_archive(self) -> bool {

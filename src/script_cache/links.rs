@@ -52,6 +52,10 @@ impl Destination {
     pub fn file(&self) -> Option<&[u8]> {
         self.path.as_deref().filter(|_| self.rest.is_empty())
     }
+
+    pub fn file_and_status(&self) -> Option<(OwnedStr, Option<libc::stat>)> {
+        Some((OwnedStr::new(self.file()?), self.status))
+    }
 }
 
 pub fn as_path(bytes: &[u8]) -> &Path {
@@ -67,8 +71,14 @@ pub fn steps(route: &[u8]) -> impl Iterator<Item = (&[u8], &[u8])> {
     std::iter::from_fn(move || parts.next().zip(parts.next()))
 }
 
+/// Names are short, so this is cheaper than setting up a substring search.
+#[inline]
+pub fn name_has(name: &[u8], part: &[u8]) -> bool {
+    memchr::memchr_iter(part[0], name).any(|at| name[at..].starts_with(part))
+}
+
 pub fn is_url(name: &[u8]) -> bool {
-    memchr::memchr_iter(b':', name).any(|at| name[at..].starts_with(b"://"))
+    name_has(name, b"://")
 }
 
 impl Links {
@@ -205,8 +215,7 @@ pub fn resolve(name: &ZStr) -> Option<OwnedStr> {
 
 /// The same, with the file's status if the way there has told it.
 pub fn locate(name: &ZStr) -> Option<(OwnedStr, Option<libc::stat>)> {
-    with_destination(name.bytes(), |to| Some((OwnedStr::new(to.file()?), to.status)))
-        .unwrap_or_else(|| Some((original::resolve(name)?, None)))
+    with_destination(name.bytes(), |to| to.file_and_status()).unwrap_or_else(|| Some((original::resolve(name)?, None)))
 }
 
 /// Whether each link of a route leads there for this request. The route must last as long as the request.

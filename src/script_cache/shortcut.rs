@@ -11,7 +11,7 @@ use super::state::{self, Request};
 use super::{exclusions, file_cache, links, store};
 use crate::settings::{FILE_CACHE, FILE_MD5};
 use crate::zend::script::{FileHandle, Source, environment};
-use crate::zend::{OwnedStr, ZStr, request};
+use crate::zend::{ZStr, request};
 use hearth_core::code::Count;
 
 #[inline]
@@ -26,7 +26,7 @@ fn applies(request: Request) -> bool {
 #[inline(never)]
 pub fn by_name(request: Request, name: &ZStr) -> Option<Cached> {
     applies(request).then_some(())?;
-    let (path, status) = links::with_destination(name.bytes(), |to| Some((OwnedStr::new(to.file()?), to.status)))??;
+    let (path, status) = links::with_destination(name.bytes(), |to| to.file_and_status())??;
     path.spend(|path| by_path(request, name, path, status))
 }
 

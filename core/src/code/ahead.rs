@@ -6,6 +6,7 @@
 
 use super::generation::Generation;
 use super::layout::Script;
+use crate::os::prefetch::prefetch;
 use std::ptr;
 use std::sync::atomic::Ordering::Relaxed;
 
@@ -17,6 +18,12 @@ const UNIT: usize = 8;
 pub fn lines_of<T: ?Sized>(value: &T) -> impl Iterator<Item = usize> + use<T> {
     let start = ptr::from_ref(value).addr();
     (start / LINE..(start + size_of_val(value)).div_ceil(LINE)).map(|line| line * LINE)
+}
+
+/// Asks for the line of `address` and those that follow it, `LINES` in all.
+#[inline(always)]
+pub fn prefetch_lines<const LINES: usize>(address: usize) {
+    (0..LINES).for_each(|line| prefetch(address + line * LINE));
 }
 
 impl Generation<'_> {

@@ -26,7 +26,7 @@ mod watch;
 mod writer;
 
 pub use crate::os::prefetch::prefetch;
-pub use ahead::lines_of;
+pub use ahead::{lines_of, prefetch_lines};
 pub use catalog::Found;
 pub use generation::Generation;
 pub use layout::{Config, Description, Full, Key, Script};

@@ -60,12 +60,8 @@ impl Pack {
         Ok(Some(Self { folder, identity, name, rules, file, buffer: Vec::new() }))
     }
 
-    pub fn get(&mut self, path: &[u8], variant: u64) -> Result<Option<Record<'_>>, Trouble> {
-        self.get_into(path, variant, |_| None)
-    }
-
-    /// The same, where `room` may lend the bytes for a record that is larger than the pack's own buffer.
-    pub fn get_into<'b>(
+    /// `room` may lend the bytes for a record that is larger than the pack's own buffer.
+    pub fn get<'b>(
         &'b mut self,
         path: &[u8],
         variant: u64,

@@ -29,7 +29,7 @@ pub fn put(pack: &mut Pack, path: &str, len: usize) -> bool {
 
 /// Whether it is found. If so, it is exactly what [`put`] has written.
 pub fn has(pack: &mut Pack, path: &str) -> bool {
-    let Ok(Some(found)) = pack.get(path.as_bytes(), 1) else { return false };
+    let Ok(Some(found)) = pack.get(path.as_bytes(), 1, |_| None) else { return false };
     let code = &code_for(path, found.code.len());
     assert_eq!(found, Record { path: path.as_bytes(), variant: 1, stamp: 2, source: 3, code });
     true

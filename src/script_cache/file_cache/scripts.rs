@@ -47,7 +47,7 @@ pub fn with_code<T>(
         (!candidate.is_named_like_an_archive()).then_some(())?;
         let wanted = record_of(request, candidate, &[]);
         let complain = |trouble| pack::complain(format_args!("cannot read {}", wanted.path.escape_ascii()), &trouble);
-        let record = pack.get_into(wanted.path, wanted.variant, |len| borrow_if_large(&mut scratch, len));
+        let record = pack.get(wanted.path, wanted.variant, |len| borrow_if_large(&mut scratch, len));
         let record = record.map_err(complain).ok()??;
         // The same text is often found under another stamp: in a new container, or after a deploy that copies every file.
         if wanted.stamp == 0 || wanted.stamp != record.stamp || FILE_MD5.is_on() {

@@ -18,7 +18,6 @@ const MOST_BYTES: usize = 4 << 20;
 const MOST_DEPTH: u32 = 32;
 /// How many pages ahead the memory for a recipe is asked for.
 const LOOKAHEAD: usize = 3;
-const LINE: usize = 64;
 
 /// What is known of one class name under one chain of autoloaders.
 struct Page {
@@ -115,7 +114,7 @@ impl Book {
     #[inline]
     fn prefetch(&self, number: usize) {
         if let Some(page) = self.pages.get(number) {
-            [0, LINE].into_iter().for_each(|offset| hearth_core::code::prefetch(page.name.raw().addr() + offset));
+            hearth_core::code::prefetch_lines::<2>(page.name.raw().addr());
             page.recipe.iter().flat_map(Recipe::lines).for_each(hearth_core::code::prefetch);
         }
         self.pages

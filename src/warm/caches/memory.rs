@@ -115,7 +115,7 @@ fn write(live: &mut [usize], at: u32, [first, second]: [usize; 2]) {
 
 #[inline(always)]
 fn prefetch_from<const LINES: usize>(list: &[impl Sized], index: usize) {
-    (0..LINES).for_each(|line| hearth_core::code::prefetch(list.as_ptr().wrapping_add(index).addr() + line * 64));
+    hearth_core::code::prefetch_lines::<LINES>(list.as_ptr().wrapping_add(index).addr());
 }
 
 impl Memory {
