@@ -1,7 +1,7 @@
-"""Builds a thread-safe PHP in target/zts from Debian's source packages, unless it is there.
+"""Builds a thread-safe PHP in target/zts from Debian's source packages, unless it is there with the same parts.
 
-It has the command, CGI, FPM, Apache's module (lib/apache/libphp.so), the embed SAPI (lib/libphp.so), and OPcache, APCu
-and igbinary to compare with. Signals and timers are set as in the `zts` Docker images and FrankenPHP.
+It has the command, CGI, FPM, Apache's module (lib/apache/libphp.so), the embed SAPI (lib/libphp.so), and OPcache, APCu,
+igbinary and phpredis to compare with. Signals and timers are set as in the `zts` Docker images and FrankenPHP.
 """
 
 import os
@@ -20,7 +20,10 @@ ENABLED = """zts zend-max-execution-timers fpm opcache ctype dom fileinfo filter
     posix session simplexml sockets tokenizer xml xmlreader xmlwriter"""
 DISABLED = "all zend-signals phpdbg mbregex opcache-jit"
 INSTALLED = "cli cgi fpm modules headers build programs"
-WITH = "apxs2=/usr/bin/apxs external-pcre ffi iconv libxml mysqli pdo-sqlite"
+WITH = "apxs2=/usr/bin/apxs external-pcre ffi iconv libxml mysqli openssl pdo-sqlite zlib"
+PEERS = "apcu igbinary redis"
+PARTS = "\n".join([ENABLED, DISABLED, INSTALLED, WITH, PEERS])
+FINISHED = PREFIX / "finished"
 
 # PHP's build makes one library. The second is linked from the same objects, which saves compiling them again.
 EMBED = """
@@ -70,11 +73,11 @@ def build_extension(name: str) -> None:
     run(folder, "make", "install")
 
 
-if not (PREFIX / "finished").exists():
+if not FINISHED.exists() or FINISHED.read_text() != PARTS:
     print(f"Building a thread-safe PHP {VERSION} in {PREFIX}, which takes some minutes", flush=True)
     WORK.mkdir(parents=True, exist_ok=True)
     build_php()
-    build_extension("apcu")
-    build_extension("igbinary")
+    for peer in PEERS.split():
+        build_extension(peer)
     shutil.rmtree(WORK)
-    (PREFIX / "finished").touch()
+    FINISHED.write_text(PARTS)

@@ -27,7 +27,7 @@ for job in "$@"; do
     experimental) packages+=(php8.5-{cli,dev,fpm,cgi,mbstring,xml,intl,sqlite3,mysql} php8.6-{cli,dev}) ;;
     bench) packages+=(wrk) ;;
     conformance) packages+=(dpkg-dev) ;;
-    zts) packages+=(dpkg-dev autoconf pkg-config apache2-{bin,dev} lib{xml2,sqlite3,icu,pcre2,ffi}-dev) ;;
+    zts) packages+=(dpkg-dev autoconf pkg-config apache2-{bin,dev} lib{xml2,sqlite3,icu,pcre2,ffi,ssl}-dev zlib1g-dev) ;;
     soak) packages+=(valgrind) ;;
     package) packages+=(dpkg-dev binutils help2man) ;;
     install) packages+=(git autoconf debootstrap debian-archive-keyring) ;;
