@@ -159,20 +159,35 @@ def commands() -> Iterator[Row]:
 
 
 def throughput() -> Iterator[Row]:
-    def rate(site: Site, caches: list[str]) -> float:
-        with fpm([*SERVER, "opcache.file_update_protection=0", *caches], 4) as server, nginx(server, site) as url:
-            for _ in range(12):
-                site.visit(server)
-            report = subprocess.check_output(["wrk", "-t1", "-c8", "-d5s", "--timeout=10s", url], text=True)
+    def rate(url: str) -> float:
+        report = subprocess.check_output(["wrk", "-t1", "-c8", "-d1s", "--timeout=10s", url], text=True)
         if "Non-2xx" in report or "errors" in report:
             sys.exit(report)
         return float(re.findall(r"Requests/sec:\s+(\S+)", report)[0])
 
+    def paired(site: Site) -> list[tuple[float, float]]:
+        with ExitStack() as stack:
+            sides = []
+            for caches in (APCU + OPCACHE, HEARTH):
+                server = stack.enter_context(fpm([*SERVER, "opcache.file_update_protection=0", *caches], 4))
+                sides.append((server, stack.enter_context(nginx(server, site))))
+                for _ in range(12):
+                    site.visit(server)
+            pairs = []
+            for _ in range(5):
+                rates = {}
+                for side in random.sample([0, 1], 2):
+                    server, url = sides[side]
+                    rates[side] = rate(url)
+                    # It queues behind the requests that wrk has left, which would take time from the other side.
+                    site.visit(server)
+                pairs.append((rates[0], rates[1]))
+            return pairs
+
     for name, install in {**APPLICATIONS, "500 rows": page_of("rows")}.items():
         if is_wanted(f"throughput: {name}"):
             with install() as site:
-                runs = [(rate(site, APCU + OPCACHE), rate(site, HEARTH)) for _ in range(3)]
-            yield f"throughput: {name}", max(peer for peer, _ in runs), max(ours for _, ours in runs)
+                yield f"throughput: {name}", *medians([pair for _ in range(3) for pair in paired(site)])
 
 
 def following() -> None:
