@@ -27,8 +27,10 @@ HERE = Path(__file__).resolve().parent
 ONLY = "".join(sys.argv[1:])
 APCU = [f"extension={os.environ.get('APCU_SO', 'apcu')}"]
 SERIALIZERS = [APCU, [*APCU, "apc.serializer=default"], [*APCU, *extensions("igbinary"), "apc.serializer=igbinary"]]
+# As in production. Otherwise pages would differ: Hearth shows a file's deprecations at each include, and OPcache once.
+APPLICATION = [*sites.EXTENSIONS, "error_reporting=E_ALL & ~E_DEPRECATED"]
 SERVER = [
-    *sites.EXTENSIONS,
+    *APPLICATION,
     "opcache.max_accelerated_files=20000",
     "opcache.interned_strings_buffer=16",
     "apc.shm_size=128M",
@@ -140,7 +142,7 @@ def requests() -> Iterator[Row]:
 def commands() -> Iterator[Row]:
     def run(site: Site, line: str, caches: list[str]) -> tuple[float, str]:
         script, *arguments = line.split()
-        settings = [*sites.EXTENSIONS, "opcache.enable_cli=1", "opcache.file_cache_only=1", *caches]
+        settings = [*APPLICATION, "opcache.enable_cli=1", "opcache.file_cache_only=1", *caches]
         start = time.perf_counter()
         output = php(settings, site.script.parents[1] / script, *arguments)
         return (time.perf_counter() - start) * 1000, output
