@@ -98,9 +98,9 @@ conformance: build ## Run the upstream suites from Debian's source packages (SUI
 	@scripts/setup.sh version conformance
 	@$(PYTHON) scripts/conformance.py $(SUITES)
 
-soak: build $(TOOLS)/pytest ## Kill 10,000 workers, deploy 1,000 releases, and run applications under valgrind
+soak: build $(TOOLS)/pytest ## Kill 10,000 workers (KILLS=n), deploy 1,000 releases, and run applications under valgrind
 	@scripts/setup.sh test soak
-	HEARTH_SOAK_KILLS=10000 cargo test --package hearth-core --locked --test kills random_kills -- --nocapture
+	HEARTH_SOAK_KILLS=$(or $(KILLS),10000) cargo test --package hearth-core --locked --test kills random_kills -- --nocapture
 	HEARTH_SOAK=1 $(PYTEST) --capture=no -m soak
 
 fuzz: ## Fuzz the decoders for SECONDS=60 each
