@@ -14,7 +14,9 @@ import tempfile
 import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext
+from functools import partial
 from pathlib import Path
+from typing import TypeVar
 
 from harness import sites
 from harness.fpm import Server, fpm
@@ -36,6 +38,8 @@ SERVER = [
     "apc.shm_size=128M",
 ]
 
+Side = TypeVar("Side")
+Result = TypeVar("Result")
 Row = tuple[str, float, float]
 Install = Callable[[], AbstractContextManager[Site]]
 APPLICATIONS: dict[str, Install] = {
@@ -79,6 +83,12 @@ def scale() -> Iterator[Row]:
         yield f"scale, {count:,}: {name}, both with the hint", peer[name], hinted[name]
 
 
+def pair(measure: Callable[[Side], Result], sides: Sequence[Side]) -> tuple[Result, Result]:
+    """The peer's result and ours, taken in random order."""
+    results = {side: measure(sides[side]) for side in random.sample([0, 1], 2)}
+    return results[0], results[1]
+
+
 def medians(pairs: list[tuple[float, float]]) -> tuple[float, float]:
     """The peer's median, and ours by the median ratio of neighbouring runs, which cancels drift."""
     baseline = statistics.median(peer for peer, _ in pairs)
@@ -102,9 +112,7 @@ def latency(site: Site, settings: list[str], peer_caches: list[str]) -> tuple[fl
                     sys.exit(f"{site.script} {uri} differs from the stock extensions' page")
             until = time.monotonic() + 5
             while time.monotonic() < until:
-                uri = random.choice(uris)
-                times = {server: visit(server, uri) for server in random.sample([peer, ours], 2)}
-                pairs.append((times[peer], times[ours]))
+                pairs.append(pair(partial(visit, uri=random.choice(uris)), [peer, ours]))
     return medians(pairs)
 
 
@@ -153,7 +161,7 @@ def commands() -> Iterator[Row]:
                 sides = [[*side, f"opcache.file_cache={folder}"] for side in (APCU + OPCACHE, HEARTH)]
                 pairs = []
                 for _ in range(60):
-                    runs = {side: run(site, line, sides[side]) for side in random.sample([0, 1], 2)}
+                    runs = pair(partial(run, site, line), sides)
                     if runs[0][1] != runs[1][1]:
                         sys.exit(f"{name} prints something else than on the stock extensions")
                     pairs.append((runs[0][0], runs[1][0]))
@@ -161,10 +169,13 @@ def commands() -> Iterator[Row]:
 
 
 def throughput() -> Iterator[Row]:
-    def rate(url: str) -> float:
+    def rate(site: Site, side: tuple[Server, str]) -> float:
+        server, url = side
         report = subprocess.check_output(["wrk", "-t1", "-c8", "-d1s", "--timeout=10s", url], text=True)
         if "Non-2xx" in report or "errors" in report:
             sys.exit(report)
+        # It queues behind the requests that wrk has left, which would take time from the other side.
+        site.visit(server)
         return float(re.findall(r"Requests/sec:\s+(\S+)", report)[0])
 
     def paired(site: Site) -> list[tuple[float, float]]:
@@ -175,21 +186,12 @@ def throughput() -> Iterator[Row]:
                 sides.append((server, stack.enter_context(nginx(server, site))))
                 for _ in range(12):
                     site.visit(server)
-            pairs = []
-            for _ in range(5):
-                rates = {}
-                for side in random.sample([0, 1], 2):
-                    server, url = sides[side]
-                    rates[side] = rate(url)
-                    # It queues behind the requests that wrk has left, which would take time from the other side.
-                    site.visit(server)
-                pairs.append((rates[0], rates[1]))
-            return pairs
+            return [pair(partial(rate, site), sides) for _ in range(5)]
 
     for name, install in {**APPLICATIONS, "500 rows": page_of("rows")}.items():
         if is_wanted(f"throughput: {name}"):
             with install() as site:
-                yield f"throughput: {name}", *medians([pair for _ in range(3) for pair in paired(site)])
+                yield f"throughput: {name}", *medians([rates for _ in range(3) for rates in paired(site)])
 
 
 def following() -> None:
