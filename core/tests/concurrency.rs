@@ -130,8 +130,8 @@ fn a_forked_child_keeps_its_loans_with_or_without_a_seat() {
         let child = Child::spawn(|| {
             stop_here();
             // SAFETY: the child never touches the original again.
-            let copy = unsafe { std::ptr::read(&parent) };
-            let _heir = cache.after_fork(will, Some(copy)).unwrap();
+            let mut heir = Some(unsafe { std::ptr::read(&parent) });
+            cache.after_fork(will, &mut heir).unwrap();
             assert!(loan == body);
         });
         assert!(child.await_stop());

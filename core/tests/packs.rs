@@ -34,7 +34,7 @@ fn a_record_is_found_by_its_path_variant_and_identity_alone() {
     assert!(put(&mut open(parent.path()), "/a.php", 100));
     let mut pack = open(parent.path());
     assert!(has(&mut pack, "/a.php") && !has(&mut pack, "/b.php"));
-    assert_eq!(pack.get(b"/a.php", 2, |_| None).unwrap(), None);
+    assert!(pack.find(b"/a.php", 2).unwrap().is_none());
 
     let ours = files(parent.path()).remove(0);
     fs::copy(&ours, ours.with_file_name("0000000000000008.pack")).unwrap();
@@ -48,9 +48,7 @@ fn removing_a_path_takes_every_variant_of_it() {
     assert!(put(&mut pack, "/a.php", 100) && put(&mut pack, "/b.php", 100));
     assert!(pack.put(Record { path: b"/a.php", variant: 2, stamp: 0, source: 0, code: b"" }).unwrap());
     pack.remove(b"/a.php").unwrap();
-    assert!(
-        !has(&mut pack, "/a.php") && pack.get(b"/a.php", 2, |_| None).unwrap().is_none() && has(&mut pack, "/b.php")
-    );
+    assert!(!has(&mut pack, "/a.php") && pack.find(b"/a.php", 2).unwrap().is_none() && has(&mut pack, "/b.php"));
 }
 
 #[test]
@@ -88,15 +86,18 @@ fn a_pack_may_be_cut_short_while_it_is_open() {
 #[test]
 fn code_is_relocated_and_malformed_code_is_refused() {
     let mut draft = PortableDraft::new(&[9; 8 * 70]).unwrap();
-    let symbol = draft.add(Symbol { kind: 1, number: 5000, text: b"name" });
+    let offset = draft.attach(&[1, 2]).and_then(|_| draft.attach(&[5000])).unwrap();
+    let symbol = draft.add(Symbol { kind: 1, offset });
     draft.refer(0, PortableDraft::ITSELF, 16);
     draft.refer(8 * 69, symbol, 3);
     draft.refer(8 * 69, symbol, 4);
-    let (bytes, mut place) = (draft.finish(), [0; 8 * 70]);
-    let value = |symbol: Symbol| Ok::<_, ()>(symbol.number as usize + symbol.text.len());
-    assert_eq!(Portable::new(&bytes).unwrap().put(&mut place, value), Ok(true));
+    let bytes = draft.finish();
+    let Portable { code, attached, references } = Portable::new(&bytes).unwrap();
+    let mut place = code.to_vec();
+    let value = |symbol: Symbol| attached[symbol.offset as usize..].try_into().map(usize::from_ne_bytes).map_err(drop);
+    assert_eq!(references.resolve(&mut place, value), Ok(true));
     let word = |index: usize| usize::from_ne_bytes(place.as_chunks().0[index]);
-    assert_eq!([word(0), word(1), word(69)], [place.as_ptr().addr() + 16, usize::from_ne_bytes([9; 8]), 5007]);
+    assert_eq!([word(0), word(1), word(69)], [place.as_ptr().addr() + 16, usize::from_ne_bytes([9; 8]), 5003]);
 
     assert!((0..bytes.len()).all(|len| !check_code(&bytes[..len])));
     let passes = |&at: &usize| check_code(&[&bytes[..at], &[!bytes[at]], &bytes[at + 1..]].concat());

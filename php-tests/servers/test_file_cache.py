@@ -71,7 +71,16 @@ def rig(open_folder):
     return Rig(open_folder)
 
 
-@pytest.mark.parametrize("setting", [ONLY, "opcache.file_cache_only=0", "opcache.file_cache_consistency_checks=0"])
+@pytest.mark.parametrize(
+    "setting",
+    [
+        ONLY,
+        "opcache.file_cache_only=0",
+        "opcache.file_cache_consistency_checks=0",
+        "opcache.consistency_checks=1",
+        "opcache.protect_memory=1",
+    ],
+)
 def test_the_second_command_compiles_nothing(rig, setting):
     script, total = rig.library(20)
     assert [rig.run(script, setting) for _ in range(2)] == [(total, 0, 21), (total, 21, 0)]
@@ -293,10 +302,10 @@ def test_a_command_that_has_dropped_its_rights_gets_only_what_it_may_read(rig):
 
 
 @pytest.mark.parametrize("limit", ["2M", "128M"])
-def test_a_large_script_is_read_under_any_memory_limit_and_leaves_nothing_on_the_heap(rig, limit):
+def test_a_large_script_is_read_under_any_memory_limit_and_takes_nothing_of_the_heap(rig, limit):
     write(rig.root / "large.php", f"<?php return {list(range(200_000))};")
-    script = rig.script("""$before = memory_get_usage(); $sum = array_sum(require __DIR__ . '/large.php');
-        echo $sum, memory_get_usage() - $before < 10_000 ? ' and little' : ' and much';""")
+    script = rig.script("""$before = memory_get_peak_usage(); $sum = array_sum(require __DIR__ . '/large.php');
+        echo $sum, memory_get_peak_usage() - $before < 10_000 ? ' and little' : ' and much';""")
     time.sleep(0.05)
     rig.run(script)
     assert rig.run(script, f"memory_limit={limit}") == (f"{sum(range(200_000))} and little", 2, 0)

@@ -8,7 +8,7 @@ use super::candidate::Candidate;
 use super::file::Version;
 use super::preload::build;
 use super::state::{self, Request};
-use super::{exclusions, file_cache, links, store};
+use super::{exclusions, links, store};
 use crate::settings::{FILE_CACHE, FILE_MD5};
 use crate::zend::script::{FileHandle, Source, environment};
 use crate::zend::{ZStr, request};
@@ -43,7 +43,7 @@ pub fn by_path(request: Request, name: &ZStr, path: &ZStr, status: Option<libc::
     let script = FileHandle::with_name(name, |handle| {
         let candidate = Candidate { handle, path, version, variant: request.variant() };
         (!candidate.is_too_new()).then_some(())?;
-        file_cache::with_code(request, candidate, |code, _| candidate.restore(request.generation, code))
+        candidate.restore_unopened(request)
     })?;
     state::count(Count::Restored);
     // As a rule no later request will include it, so its place in the order is not worth noting.

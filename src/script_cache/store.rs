@@ -14,7 +14,6 @@ use crate::zend::script::{FileHandle, HaltConstant, OpArray, Unit, Warnings};
 use crate::zend::{bailout, request};
 use hearth_core::clock::unix_now;
 use hearth_core::code::{Claim, Count, Description, Full, Generation, NewScript, Script, Writer};
-use hearth_core::disk::Portable;
 use std::sync::atomic::Ordering::Relaxed;
 
 /// A script that does not fit while this much is free is passed over, and smaller ones are still taken.
@@ -29,6 +28,11 @@ enum Restored {
 /// What the settings keep of a unit.
 fn as_stored(unit: &Unit) -> Unit {
     Unit { warnings: if RECORD_WARNINGS.is_on() { unit.warnings } else { Warnings::NONE }, ..*unit }
+}
+
+/// Whether code from the file cache can do without what pays only over many requests.
+fn is_for_one_request() -> bool {
+    request::is_command() && !CONSISTENCY_CHECKS.is_on()
 }
 
 impl Candidate<'_> {
@@ -54,20 +58,33 @@ impl Candidate<'_> {
 
     /// It does not call the engine.
     fn store<'s>(self, generation: Generation<'s>, unit: &Unit) -> Option<&'s Script> {
-        self.publish(generation, |writer| copy::unit(writer, &as_stored(unit), SAVE_COMMENTS.is_on()))
+        self.publish(generation, |writer| Some(copy::unit(writer, &as_stored(unit), SAVE_COMMENTS.is_on())))
     }
 
     /// `code` must be what the file cache has lent for it.
-    pub fn restore<'s>(self, generation: Generation<'s>, code: Portable) -> Option<&'s Script> {
-        let is_lasting = !request::is_command() || CONSISTENCY_CHECKS.is_on();
+    fn restore<'s>(self, generation: Generation<'s>, code: &[u8]) -> Option<&'s Script> {
+        let restore = if is_for_one_request() { copy::copy_and_settle } else { copy::restore };
         // SAFETY: the file cache vouches for what it lends.
-        self.publish(generation, |writer| unsafe { copy::restore(writer, code, is_lasting) })
+        self.publish(generation, |writer| Some(unsafe { restore(writer, code) }))
     }
 
+    /// Reads it from the file cache into the request's generation. Its file must not be open.
+    pub fn restore_unopened(self, request: Request) -> Option<&'static Script> {
+        if !is_for_one_request() {
+            return file_cache::with_code(request, self, |code, _| self.restore(request.generation, code));
+        }
+        // Only a command reads the disk under the write lock: no server's worker can be waiting for that one.
+        self.publish(request.generation, |writer| {
+            // SAFETY: the file cache vouches for what it has read.
+            file_cache::read_into(request, self, writer).map(|code| unsafe { copy::settle(writer, code) })
+        })
+    }
+
+    /// `write` returns `None` if it has no code after all.
     fn publish<'s>(
         self,
         generation: Generation<'s>,
-        write: impl FnOnce(&mut Writer) -> Result<copy::Copy, Failure>,
+        write: impl FnOnce(&mut Writer) -> Option<Result<copy::Copy, Failure>>,
     ) -> Option<&'s Script> {
         let (path, version, now) = (self.path.bytes(), self.version, unix_now());
         let source = self.handle.text().filter(|_| version.is_settling && version.is_plain_file).map_or(0, digest);
@@ -80,7 +97,7 @@ impl Candidate<'_> {
         if let Some(theirs) = self.find(generation, IfChanged::Invalidate) {
             return Some(theirs);
         }
-        let copied = write(&mut writer);
+        let copied = write(&mut writer)?;
         let result = copied.and_then(|copy| Ok((writer.publish(new(Some(copy.code)))?, copy.strings_are_full)));
         writer.roll_back();
         let is_hopeless = match result {

@@ -200,7 +200,6 @@ pub fn after_fork() {
     values::lending::after_fork();
     with_state(|state| {
         state.turned_away = 0;
-        let inherited = state.cache.after_fork(state.will, state.worker.take());
-        state.worker = inherited.unwrap_or_else(|_| fork::abandon_child());
+        state.cache.after_fork(state.will, &mut state.worker).unwrap_or_else(|_| fork::abandon_child());
     });
 }

@@ -27,7 +27,6 @@ pub mod object;
 pub mod pcre;
 pub mod posix_regex;
 pub mod request;
-pub mod scratch;
 pub mod script;
 pub mod serialize;
 pub mod signals;

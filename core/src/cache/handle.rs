@@ -42,9 +42,9 @@ impl Cache {
         Will::make(&self.segment, worker)
     }
 
-    /// In the child of a fork: leaves the parent's seat alone, and takes the one that was set aside, if any.
-    pub fn after_fork<'c>(&self, will: Will, parent: Option<Worker<'c>>) -> Result<Option<Worker<'c>>, Lapsed> {
-        will.execute(&self.segment, parent)
+    /// In the child of a fork: leaves the parent's seat alone. `worker` gets the one that was set aside, if any.
+    pub fn after_fork(&self, will: Will, worker: &mut Option<Worker>) -> Result<(), Lapsed> {
+        will.execute(&self.segment, worker)
     }
 
     /// Gives back what this process holds without a seat: claims, and the loans that it has inherited.

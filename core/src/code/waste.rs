@@ -127,7 +127,9 @@ impl<'s> Generation<'s> {
 
     /// Whether an earlier generation dropped this very script while it was valid.
     pub(super) fn remembers(self, script: &Script) -> bool {
-        self.history_bits(script).iter().all(|(word, bit)| word.load(Relaxed) & bit != 0)
+        // Until then the history's pages stay untouched.
+        self.space.header().remembered.load(Relaxed) > 0
+            && self.history_bits(script).iter().all(|(word, bit)| word.load(Relaxed) & bit != 0)
     }
 
     pub(super) fn remember_scripts(self) {
@@ -135,7 +137,7 @@ impl<'s> Generation<'s> {
         for script in self.scripts().filter(|script| self.is_alive(script)) {
             if header.remembered.fetch_add(1, Relaxed) >= MOST_REMEMBERED {
                 header.history.iter().for_each(|word| word.store(0, Relaxed));
-                header.remembered.store(0, Relaxed);
+                header.remembered.store(1, Relaxed);
             }
             self.history_bits(script).iter().for_each(|(word, bit)| _ = word.fetch_or(*bit, Relaxed));
         }

@@ -92,6 +92,11 @@ impl Writer<'_> {
         NonNull::new(self.generation.address(offset, len)).ok_or(Full::Memory)
     }
 
+    /// Takes back the end of what was allocated last. `len` must be a multiple of 8.
+    pub fn give_back(&mut self, len: usize) {
+        (self.pending, self.free) = (self.pending - len, self.free + len);
+    }
+
     /// The size of the code allocated since the last commit.
     pub fn pending(&self) -> usize {
         self.pending

@@ -19,7 +19,7 @@ mod record;
 mod tidy;
 mod trouble;
 
-pub use pack::{Pack, Rules};
-pub use portable::{Portable, PortableDraft, Symbol};
+pub use pack::{Lead, Pack, Rules};
+pub use portable::{Portable, PortableDraft, References, Symbol};
 pub use record::Record;
 pub use trouble::Trouble;

@@ -22,6 +22,8 @@ use std::time::{Duration, SystemTime};
 const USE_STEP: Duration = Duration::from_secs(3600);
 /// An entry has 32 bits for its offset.
 const MOST: u64 = 3 << 30;
+/// Few records are larger.
+const USUAL: u32 = 256 << 10;
 
 #[derive(Clone, Copy)]
 pub struct Rules {
@@ -38,7 +40,15 @@ pub struct Pack {
     name: String,
     rules: Rules,
     file: Option<File>,
-    buffer: Vec<u8>,
+}
+
+/// What the index says of a script.
+#[derive(Clone, Copy)]
+pub struct Lead<'w> {
+    path: &'w [u8],
+    variant: u64,
+    offset: u32,
+    pub size: usize,
 }
 
 impl Pack {
@@ -57,33 +67,27 @@ impl Pack {
             }
             file
         });
-        Ok(Some(Self { folder, identity, name, rules, file, buffer: Vec::new() }))
+        Ok(Some(Self { folder, identity, name, rules, file }))
     }
 
-    /// `room` may lend the bytes for a record that is larger than the pack's own buffer.
-    pub fn get<'b>(
-        &'b mut self,
-        path: &[u8],
-        variant: u64,
-        room: impl FnOnce(usize) -> Option<&'b mut [u8]>,
-    ) -> Result<Option<Record<'b>>, Trouble> {
+    /// Where the record of a path and variant probably lies.
+    pub fn find<'w>(&self, path: &'w [u8], variant: u64) -> Result<Option<Lead<'w>>, Trouble> {
         let Some(file) = &self.file else { return Ok(None) };
         let Some(Entry { offset, len, .. }) = index::find(file, Key::new(path, variant))? else { return Ok(None) };
-        let bytes = if len as usize <= self.buffer.len() {
-            &mut self.buffer[..len as usize]
-        } else {
-            (u64::from(offset) + u64::from(len) <= file.metadata()?.len()).then_some(()).ok_or(Trouble::Damaged)?;
-            room(len as usize).unwrap_or_else(|| {
-                self.buffer.resize(len as usize, 0);
-                &mut self.buffer
-            })
-        };
-        file.read_exact_at(bytes, offset.into()).map_err(|error| match error.kind() {
+        // A damaged entry must not make its reader set gigabytes aside.
+        let is_possible = len <= USUAL || u64::from(offset) + u64::from(len) <= file.metadata()?.len();
+        is_possible.then_some(Some(Lead { path, variant, offset, size: len as usize })).ok_or(Trouble::Damaged)
+    }
+
+    /// Reads into `room`, which has the lead's size. The record's code is the end of it.
+    pub fn read<'r>(&self, lead: Lead, room: &'r mut [u8]) -> Result<Option<Record<'r>>, Trouble> {
+        let Some(file) = &self.file else { return Ok(None) };
+        file.read_exact_at(room, lead.offset.into()).map_err(|error| match error.kind() {
             io::ErrorKind::UnexpectedEof => Trouble::Damaged,
             _ => error.into(),
         })?;
-        let record = Record::from_bytes(bytes, self.identity).ok_or(Trouble::Damaged)?;
-        Ok(Some(record).filter(|record| record.path == path && record.variant == variant))
+        let record = Record::from_bytes(room, self.identity).ok_or(Trouble::Damaged)?;
+        Ok(Some(record).filter(|record| record.path == lead.path && record.variant == lead.variant))
     }
 
     /// Adds a record, in place of any of its path and variant. `false` if there is no room for it now.

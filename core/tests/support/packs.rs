@@ -29,7 +29,10 @@ pub fn put(pack: &mut Pack, path: &str, len: usize) -> bool {
 
 /// Whether it is found. If so, it is exactly what [`put`] has written.
 pub fn has(pack: &mut Pack, path: &str) -> bool {
-    let Ok(Some(found)) = pack.get(path.as_bytes(), 1, |_| None) else { return false };
+    let Ok(Some(lead)) = pack.find(path.as_bytes(), 1) else { return false };
+    let mut room = vec![0; lead.size];
+    let Ok(Some(found)) = pack.read(lead, &mut room) else { return false };
+    assert!((lead.size - found.code.len()).is_multiple_of(8), "the code must start at a word");
     let code = &code_for(path, found.code.len());
     assert_eq!(found, Record { path: path.as_bytes(), variant: 1, stamp: 2, source: 3, code });
     true
@@ -40,9 +43,11 @@ pub fn check_code(bytes: &[u8]) -> bool {
     if let Some(record) = Record::from_bytes(bytes, IDENTITY) {
         assert_eq!(record.to_bytes(IDENTITY), bytes);
     }
-    Portable::new(bytes).is_some_and(|code| {
-        assert!(code.size() <= bytes.len());
-        code.put(&mut vec![0; code.size()], |symbol| Ok::<_, ()>(symbol.number as usize)) == Ok(true)
+    let mut copy = bytes.to_vec();
+    let (read, in_place) = (Portable::new(bytes), Portable::in_place(&mut copy));
+    assert_eq!(read.map(|read| (read.code, read.attached)), in_place.as_ref().map(|it| (&*it.code, &*it.attached)));
+    in_place.is_some_and(|Portable { code, references, .. }| {
+        references.resolve(code, |symbol| Ok::<_, ()>(symbol.offset as usize)) == Ok(true)
     })
 }
 

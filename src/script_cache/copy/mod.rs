@@ -18,7 +18,7 @@ mod portable;
 mod value;
 
 pub use function::prepare_instructions_with;
-pub use portable::{OwnUnit, portable, restore};
+pub use portable::{OwnUnit, copy_and_settle, portable, restore, settle};
 pub use value::find_string;
 
 use super::linkage::Linkage;

@@ -1,28 +1,30 @@
 //! Taking a copied unit to another process, by what the walk has noted, and putting it back there without a walk.
 //!
 //! A pointer may lead into the unit or into the engine's own binary, and is kept as a distance from the start of that.
-//! Strings and slots are found or made anew. A unit that points anywhere else stays in this process.
+//! Slots are made anew. Strings are attached, ready for use where no shared one is wanted. A unit that points anywhere else stays in this process.
 
-use super::{Copier, Copy, Failure, Note, checksum, function::PREPARE, walk};
+use super::{Copier, Copy, Failure, Note, Step, checksum, function::PREPARE, walk};
 use crate::zend::script::{Unit, identity};
 use crate::zend::{ZStr, string, sys};
 use hearth_core::code::Writer;
-use hearth_core::disk::{Portable, PortableDraft, Symbol};
+use hearth_core::disk::{Portable, PortableDraft, References, Symbol};
 use rustc_hash::FxHashMap;
+use std::collections::hash_map::Entry;
 use std::convert::Infallible;
+use std::ptr::NonNull;
 use std::slice;
 
 type Text = *mut sys::zend_string;
 
-/// The kinds of symbols. A string's number is its hash, and a function's or a class's is its offset.
-const ENGINE: u8 = 0;
-const SLOT: u8 = 1;
-const FUNCTION: u8 = 2;
-const CLASS: u8 = 3;
-const STRING: u8 = 4;
+/// The kinds of symbols. A function's or a class's offset is into the code, and a string's into what is attached.
+const ENGINE: u32 = 0;
+const SLOT: u32 = 1;
+const FUNCTION: u32 = 2;
+const CLASS: u32 = 3;
+const STRING: u32 = 4;
 /// Flags on a string: it has a slot for the class that it names, or it was the engine's own.
-const CLASS_NAME: u8 = 1;
-const PERMANENT: u8 = 2;
+const CLASS_NAME: u32 = 1;
+const PERMANENT: u32 = 2;
 
 const MALFORMED: Failure = Failure::Unsupported("a malformed record in the file cache");
 
@@ -49,7 +51,7 @@ unsafe fn of(start: *const u8, size: usize, notes: &[(*const u8, Note)]) -> Opti
         let offset = Some(field.addr().wrapping_sub(start.addr())).filter(|&offset| offset < size)?;
         // SAFETY: it is a word of the copy.
         let value = unsafe { field.cast::<*const u8>().read() };
-        let mut add = |kind| draft.add(Symbol { kind, number: offset as u64, text: &[] });
+        let mut add = |kind| draft.add(Symbol { kind, offset: offset as u32 });
         let (symbol, distance) = match note {
             Note::Function | Note::Class => {
                 add(if matches!(note, Note::Class) { CLASS } else { FUNCTION });
@@ -60,101 +62,136 @@ unsafe fn of(start: *const u8, size: usize, notes: &[(*const u8, Note)]) -> Opti
             Note::Pointer => locate(value.addr())?,
             Note::Handler(handler) => locate(handler)?,
             Note::Slot => (add(SLOT), 0),
-            // SAFETY: the walk has left a string there.
-            Note::String => (*strings.entry(value).or_insert_with(|| draft.add(unsafe { symbol_of(value) })), 0),
+            Note::String => match strings.entry(value) {
+                Entry::Occupied(known) => (*known.get(), 0),
+                // SAFETY: the walk has left a string there.
+                Entry::Vacant(new) => (*new.insert(attach(&mut draft, unsafe { ZStr::from_raw(value.cast()) })?), 0),
+            },
         };
         draft.refer(offset, symbol, distance);
     }
     Some(draft.finish())
 }
 
-/// # Safety
-/// `raw` must be a string that is alive for `'s`.
-unsafe fn symbol_of<'s>(raw: *const u8) -> Symbol<'s> {
-    // SAFETY: the caller's promise.
-    let string = unsafe { ZStr::from_raw(raw.cast()) };
+/// Returns the string's symbol.
+fn attach(draft: &mut PortableDraft, string: &ZStr) -> Option<u32> {
+    let mut words = vec![0; string::size_for(string.bytes().len()) / size_of::<u64>()];
+    // SAFETY: the room is aligned, and large enough.
+    unsafe { string::write(words.as_mut_ptr().cast(), string.bytes(), string.hash(), string::INTERNED) };
     let flag = |flag, kind| if string.has_flag(flag) { kind } else { 0 };
     let kind = STRING | flag(sys::IS_STR_PERMANENT, PERMANENT) | flag(sys::IS_STR_CLASS_NAME_MAP_PTR, CLASS_NAME);
-    Symbol { kind, number: string.hash(), text: string.bytes() }
+    let offset = draft.attach(&words)?;
+    Some(draft.add(Symbol { kind, offset }))
 }
 
-/// Makes a symbol's string in `room`.
-fn spell(symbol: Symbol, room: &mut [u64]) -> Text {
-    assert!(size_of_val(room) >= string::size_for(symbol.text.len()));
-    // SAFETY: the room is aligned, and large enough.
-    unsafe { string::write(room.as_mut_ptr().cast(), symbol.text, symbol.number, string::INTERNED) }
-}
-
-fn words_for(symbol: Symbol) -> usize {
-    string::size_for(symbol.text.len()) / size_of::<u64>()
+fn string_at(attached: *const u8, symbol: Symbol) -> Text {
+    attached.wrapping_add(symbol.offset as usize).cast_mut().cast()
 }
 
 /// The functions or the classes of code that has been put at `start`.
-fn parts<T>(code: Portable, kind: u8, start: *mut u8) -> impl Iterator<Item = *mut T> {
-    code.symbols()
-        .filter(move |symbol| symbol.kind == kind)
-        .map(move |symbol| start.wrapping_add(symbol.number as usize).cast())
+fn parts<T>(references: References, kind: u32, start: *mut u8) -> impl Iterator<Item = *mut T> {
+    let symbols = references.symbols().filter(move |symbol| symbol.kind == kind);
+    symbols.map(move |symbol| start.wrapping_add(symbol.offset as usize).cast())
 }
 
-/// Puts a unit into the generation, as [`super::unit`] would have. Unless it `is_lasting`, what pays only over many
-/// requests is left out: sharing strings, preparing instructions, and the checksum.
+/// Puts a copy of a unit into the generation, as [`super::unit`] would have.
 ///
 /// # Safety
-/// `code` must have come from [`portable`], in a process with the same [`identity`].
-pub unsafe fn restore(writer: &mut Writer, code: Portable, is_lasting: bool) -> Result<Copy, Failure> {
-    let start = writer.allocate(code.size())?;
-    let (mut copier, mut scratch) = (Copier::new(writer, true), Vec::new());
+/// `saved` must have come from [`portable`], in a process with the same [`identity`], and be aligned to a word.
+pub unsafe fn restore(writer: &mut Writer, saved: &[u8]) -> Result<Copy, Failure> {
+    let saved = Portable::new(saved).ok_or(MALFORMED)?;
+    let start = writer.allocate(saved.code.len())?;
+    let mut copier = Copier::new(writer, true);
     // SAFETY: the bytes have just been allocated. By the caller's promise they become a unit.
     unsafe {
-        let place = slice::from_raw_parts_mut(start.as_ptr(), code.size());
-        let value = |symbol: Symbol| match symbol.kind {
-            ENGINE => Ok(identity::engine_addresses().start),
-            SLOT => Ok(copier.new_slot()?),
-            FUNCTION | CLASS => Ok(0),
-            _ => {
-                let shared = is_lasting.then(|| copier.shared_string(symbol, &mut scratch)).flatten();
-                copier.restore_string(symbol, shared).map(<*mut _>::expose_provenance)
-            }
-        };
-        code.put(place, value)?.then_some(()).ok_or(MALFORMED)?;
-        if let Some(prepare) = PREPARE.get().filter(|_| is_lasting) {
-            for function in parts::<sys::zend_op_array>(code, FUNCTION, start.as_ptr()) {
+        let code = slice::from_raw_parts_mut(start.as_ptr(), saved.code.len());
+        code.copy_from_slice(saved.code);
+        copier.resolve(code, saved.references, |copier, symbol| {
+            copier.restore_string(string_at(saved.attached.as_ptr(), symbol), symbol.kind & PERMANENT != 0)
+        })?;
+        if let Some(prepare) = PREPARE.get() {
+            for function in parts::<sys::zend_op_array>(saved.references, FUNCTION, start.as_ptr()) {
                 (0..(*function).last as usize).for_each(|index| prepare(&mut *(*function).opcodes.add(index)));
             }
         }
         let unit = start.cast::<Unit>().as_ptr();
-        (*unit).checksum = if is_lasting { checksum(unit, copier.writer.pending()) } else { 0 };
+        (*unit).checksum = checksum(unit, copier.writer.pending());
     }
     Ok(Copy { code: start, strings_are_full: copier.strings_are_full })
 }
 
+/// Makes a unit of one that has been read into the generation, without a copy. It leaves out what pays only over many
+/// requests: sharing strings, preparing instructions, and the checksum.
+///
+/// # Safety
+/// As for [`restore`], and `saved` must be the end of what the writer has allocated last.
+pub unsafe fn settle(writer: &mut Writer, saved: &mut [u8]) -> Result<Copy, Failure> {
+    let Portable { code, attached, references } = Portable::in_place(saved).ok_or(MALFORMED)?;
+    let attached = attached.as_mut_ptr();
+    // SAFETY: the caller's promise.
+    unsafe {
+        Copier::new(writer, true).resolve(code, references, |_, symbol| Ok(string_at(attached, symbol)))?;
+        (*code.as_mut_ptr().cast::<Unit>()).checksum = 0;
+    }
+    writer.give_back(references.size());
+    Ok(Copy { code: NonNull::from(code).cast(), strings_are_full: false })
+}
+
+/// As [`settle`], for one that has been read elsewhere.
+///
+/// # Safety
+/// As for [`restore`].
+pub unsafe fn copy_and_settle(writer: &mut Writer, saved: &[u8]) -> Result<Copy, Failure> {
+    // SAFETY: the caller's promise, and the bytes have just been allocated.
+    unsafe {
+        let copy = slice::from_raw_parts_mut(writer.allocate(saved.len())?.as_ptr(), saved.len());
+        copy.copy_from_slice(saved);
+        settle(writer, copy)
+    }
+}
+
 impl Copier<'_, '_> {
-    /// The engine's own string, or the generation's.
-    fn shared_string(&mut self, symbol: Symbol, scratch: &mut Vec<u64>) -> Option<Text> {
-        let permanent = (symbol.kind & PERMANENT != 0).then(|| {
-            scratch.resize(words_for(symbol), 0);
-            // SAFETY: it only reads the string.
-            unsafe { sys::zend_interned_string_find_permanent(spell(symbol, scratch)) }
-        });
-        permanent.filter(|found| !found.is_null()).or_else(|| self.intern(symbol.number, symbol.text))
+    /// # Safety
+    /// `string` must return live strings.
+    #[inline]
+    unsafe fn resolve(
+        &mut self,
+        code: &mut [u8],
+        references: References,
+        string: impl Fn(&mut Self, Symbol) -> Result<Text, Failure>,
+    ) -> Step {
+        let value = |symbol: Symbol| match symbol.kind {
+            ENGINE => Ok(identity::engine_addresses().start),
+            SLOT => Ok(self.new_slot()?),
+            FUNCTION | CLASS => Ok(0),
+            kind => {
+                let string = string(self, symbol)?;
+                if kind & CLASS_NAME != 0 {
+                    // SAFETY: the caller's promise.
+                    unsafe { self.give_class_slot(string) }?;
+                }
+                Ok::<_, Failure>(string.expose_provenance())
+            }
+        };
+        references.resolve(code, value)?.then_some(()).ok_or(MALFORMED)
     }
 
-    /// Without a `shared` one, the string lies with its script.
-    #[inline]
-    fn restore_string(&mut self, symbol: Symbol, shared: Option<Text>) -> Result<Text, Failure> {
-        // SAFETY: new room has the size that was asked for, and the string is complete before it is used.
+    /// The engine's own string, or the generation's, or else a copy that lies with its script.
+    ///
+    /// # Safety
+    /// `saved` must be a live string.
+    unsafe fn restore_string(&mut self, saved: Text, was_permanent: bool) -> Result<Text, Failure> {
+        // SAFETY: the caller's promise. The engine only reads it, and new room has the size that was asked for.
         unsafe {
-            let string = match shared {
-                Some(shared) => shared,
+            let (hash, bytes) = ((*saved).h, ZStr::from_raw(saved).bytes());
+            let permanent = was_permanent.then(|| sys::zend_interned_string_find_permanent(saved));
+            match permanent.filter(|found| !found.is_null()).or_else(|| self.intern(hash, bytes)) {
+                Some(shared) => Ok(shared),
                 None => {
-                    let room = self.writer.allocate(string::size_for(symbol.text.len()))?;
-                    spell(symbol, slice::from_raw_parts_mut(room.as_ptr().cast(), words_for(symbol)))
+                    let room = self.writer.allocate(string::size_for(bytes.len()))?;
+                    Ok(string::write(room.as_ptr(), bytes, hash, string::INTERNED))
                 }
-            };
-            if symbol.kind & CLASS_NAME != 0 {
-                self.give_class_slot(string)?;
             }
-            Ok(string)
         }
     }
 }
@@ -170,25 +207,25 @@ pub struct OwnUnit {
 impl OwnUnit {
     /// # Safety
     /// As for [`restore`].
-    pub unsafe fn new(code: Portable) -> Option<Self> {
-        let strings: usize = code.symbols().filter(|symbol| symbol.kind >= STRING).map(words_for).sum();
-        let mut words = vec![0; code.size() / size_of::<u64>() + strings];
-        let (place, mut room) = words.split_at_mut(code.size() / size_of::<u64>());
-        let start = place.as_mut_ptr().cast::<u8>();
+    pub unsafe fn new(saved: &[u8]) -> Option<Self> {
+        let saved = Portable::new(saved)?;
+        let words = [saved.code, saved.attached].into_iter().flat_map(|part| part.as_chunks().0);
+        let mut words: Vec<_> = words.map(|&word| u64::from_ne_bytes(word)).collect();
+        let start = words.as_mut_ptr().cast::<u8>();
         let value = |symbol: Symbol| {
             Ok::<_, Infallible>(match symbol.kind {
                 ENGINE => identity::engine_addresses().start,
                 SLOT | FUNCTION | CLASS => 0,
-                _ => room.split_off_mut(..words_for(symbol)).map_or(0, |room| spell(symbol, room).expose_provenance()),
+                _ => string_at(start.wrapping_add(saved.code.len()), symbol).expose_provenance(),
             })
         };
-        // SAFETY: the bytes are those of `place`. By the caller's promise they become a unit, with these parts.
+        // SAFETY: the bytes are the first of the words. By the caller's promise they become a unit, with these parts.
         unsafe {
-            code.put(slice::from_raw_parts_mut(start, code.size()), value).ok()?.then_some(())?;
-            for function in parts::<sys::zend_op_array>(code, FUNCTION, start) {
+            saved.references.resolve(slice::from_raw_parts_mut(start, saved.code.len()), value).ok()?.then_some(())?;
+            for function in parts::<sys::zend_op_array>(saved.references, FUNCTION, start) {
                 (*function).fn_flags &= !sys::ZEND_ACC_IMMUTABLE;
             }
-            for class in parts::<sys::zend_class_entry>(code, CLASS, start) {
+            for class in parts::<sys::zend_class_entry>(saved.references, CLASS, start) {
                 (*class).ce_flags = (*class).ce_flags & !sys::ZEND_ACC_IMMUTABLE | sys::ZEND_ACC_FILE_CACHED;
             }
         }

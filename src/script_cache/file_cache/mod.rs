@@ -12,7 +12,7 @@ mod scripts;
 pub use own::keep;
 pub use pack::start;
 pub use saving::{is_saving, save};
-pub use scripts::{forget, with_code};
+pub use scripts::{forget, read_into, with_code};
 
 /// The engine must have dropped every function, class and string by now.
 pub fn end_request() {

@@ -3,13 +3,12 @@
 use crate::script_cache::copy::OwnUnit;
 use crate::zend::Local;
 use crate::zend::script::Unit;
-use hearth_core::disk::Portable;
 use std::collections::btree_map::{BTreeMap, Entry};
 
 static UNITS: Local<BTreeMap<u64, OwnUnit>> = Local::new(BTreeMap::new());
 
 /// The one unit for what [`with_code`](super::with_code) has lent. It lasts for the request.
-pub fn keep(code: Portable, digest: u64) -> Option<&'static Unit> {
+pub fn keep(code: &[u8], digest: u64) -> Option<&'static Unit> {
     // SAFETY: the pack vouches for the code, and a unit is dropped only when the engine has finished with it.
     UNITS.with(|units| unsafe {
         match units.entry(digest) {

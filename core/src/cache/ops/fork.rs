@@ -27,20 +27,23 @@ impl Will {
         Self { seat, stand }
     }
 
-    pub(in crate::cache) fn execute<'c>(
-        self,
-        segment: &Segment,
-        parent: Option<Worker<'c>>,
-    ) -> Result<Option<Worker<'c>>, Lapsed> {
-        let worker = match (parent, self.seat) {
+    #[inline]
+    pub(in crate::cache) fn execute(self, segment: &Segment, worker: &mut Option<Worker>) -> Result<(), Lapsed> {
+        if worker.is_some() {
+            self.succeed(worker)?;
+        }
+        Stands(segment).inherit(self.stand).then_some(()).ok_or(Lapsed)
+    }
+
+    /// Kept apart, since a worker is large, and each page of the stack that a new child touches has to be copied.
+    #[inline(never)]
+    fn succeed(self, worker: &mut Option<Worker>) -> Result<(), Lapsed> {
+        match (worker.take(), self.seat) {
             (Some(Worker { table, namespace, .. }), Some(seat)) => {
-                Some(Worker::new(table.inherit(seat).ok_or(Lapsed)?, namespace))
+                *worker = Some(Worker::new(table.inherit(seat).ok_or(Lapsed)?, namespace))
             }
-            (parent, _) => {
-                std::mem::forget(parent);
-                None
-            }
-        };
-        Stands(segment).inherit(self.stand).then_some(worker).ok_or(Lapsed)
+            (parent, _) => std::mem::forget(parent),
+        }
+        Ok(())
     }
 }
