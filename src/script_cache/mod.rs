@@ -37,7 +37,7 @@ mod store;
 #[cfg(file_cache_query)]
 pub use control::is_saved;
 pub use control::{Listed, compile, drop_all, drop_named, invalidate, is_cached, is_served, list, names_of, reset};
-pub use copy::prepare_instructions_with;
+pub use copy::{find_string, prepare_instructions_with};
 pub use exclusions::blacklist;
 pub use file::digest;
 pub use freshness::validates;

@@ -104,13 +104,25 @@ pub fn take_over_info<D: Definition>() {
     }
 }
 
-/// Gives an internal function another handler, and returns the old one. For start-up.
-pub fn replace_handler(name: &str, handler: Handler) -> Option<Handler> {
+/// Where an internal function has its handler. For start-up.
+fn handler_field(name: &str) -> Option<*mut Option<Handler>> {
     // SAFETY: during start-up the table holds internal functions only.
     unsafe {
         let found = sys::zend_hash_str_find(sys::cg!(function_table), name.as_ptr().cast(), name.len());
-        (*found.as_ref()?.value.func).internal_function.handler.replace(handler)
+        Some(&raw mut (*found.as_ref()?.value.func).internal_function.handler)
     }
+}
+
+/// For start-up.
+pub fn handler_of(name: &str) -> Option<Handler> {
+    // SAFETY: a field of a live function.
+    unsafe { *handler_field(name)? }
+}
+
+/// Gives an internal function another handler, and returns the old one. For start-up.
+pub fn replace_handler(name: &str, handler: Handler) -> Option<Handler> {
+    // SAFETY: a field of a live function, which nothing is calling.
+    unsafe { handler_field(name)?.replace(Some(handler)) }
 }
 
 /// Whether a built-in function has this lowercase name. A script may declare one in the place of a disabled one.
