@@ -19,7 +19,7 @@ test-threads: test-phpt
 	cargo clippy --locked -- --deny warnings
 	$(PYTEST) --capture=no php-tests/threads
 	$(PYTEST) $(addprefix php-tests/servers/test_,native_writes.py other_servers.py one_release.py differential.py \
-		preloaded_code.py preloaded_releases.py file_cache.py warm_json.py)
+		preloaded_code.py preloaded_releases.py file_cache.py warm_json.py warm_evals.py)
 	@$(PYTHON) scripts/conformance.py engine-twice
 
 bench-zts: php-zts ## `make bench` on that PHP, against APCu and OPcache built for it

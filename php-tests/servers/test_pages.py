@@ -1,6 +1,8 @@
 """Four real applications give the pages that plain PHP gives, on each kind of host that people run."""
 
 import json
+import re
+from pathlib import Path
 
 import pytest
 
@@ -75,3 +77,16 @@ def test_laravel_keeps_a_session_and_its_token_in_the_user_cache():
         server.run("return apcu_clear_cache();")
         assert visitor.post(form, fields).status == 419
         assert [visitor.get("/limited").status for _ in range(7)] == [200] * 5 + [429] * 2
+
+
+def test_the_warm_start_adds_at_most_2_mb_to_a_worker(site):
+    def kilobytes(*settings):
+        with fpm([*sites.EXTENSIONS, *HEARTH, *LOGGED, *settings]) as server:
+            for uri in site.uris * 12:
+                site.visit(server, uri)
+            [worker] = server.workers()
+            return int(re.search(r"Anonymous: +(\d+)", Path(f"/proc/{worker}/smaps_rollup").read_text())[1])
+
+    without = kilobytes("hearth.warm_start=0")
+    # The heap's layout moves the figure by about 200 kB between workers.
+    assert any(kilobytes() - without <= 2048 for _ in range(4))

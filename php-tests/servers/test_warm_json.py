@@ -128,5 +128,5 @@ def test_its_memory_is_bounded_and_new_texts_get_their_turn():
     code += " json_decode($t, true); json_decode($t, true); json_decode($t, true); }}" + STATUS
     with fpm(HEARTH) as server:
         seen = [server.run(code.format(number)) for number in range(520)]
-    assert 900_000 < max(status["json_bytes"] for status in seen) < 1_100_000
+    assert 900_000 < max(status["text_bytes"] for status in seen) < 1_100_000
     assert seen[100]["json_reused"] == seen[500]["json_reused"] < seen[-1]["json_reused"]

@@ -14,6 +14,7 @@ mod cached;
 mod candidate;
 mod control;
 mod copy;
+pub mod evaluated;
 mod exclusions;
 mod file;
 mod file_cache;

@@ -3,7 +3,7 @@
 //! - `caches` keeps the run-time caches of shared functions.
 //! - `autoload` declares a class without running the autoloader.
 //! - `builtins` saves an unqualified call of a built-in function its two lookups.
-//! - `json` copies what `json_decode()` has made of the same text before.
+//! - `texts` copies what `json_decode()` or `eval()` has made of the same text before.
 //!
 //! Nothing here changes what a program can observe. Whatever is kept is either true in every request of a generation,
 //! or is put to use only at the moment that this request makes it true.
@@ -12,8 +12,8 @@ mod autoload;
 mod builtins;
 mod caches;
 mod engine;
-mod json;
 mod preloaded;
+mod texts;
 
 use crate::script_cache::{self, preload::set};
 use crate::settings::WARM_START;
@@ -45,7 +45,7 @@ pub fn start() {
     if script_cache::space().is_some() && !engine::is_observed() {
         autoload::start();
         builtins::start();
-        json::start();
+        texts::start();
         engine::observe_declarations(class_declared, function_declared);
         IS_INSTALLED.set(true);
     }
@@ -66,7 +66,7 @@ pub fn begin_request() {
         let shared = Shared { identity, start: addresses.start, len: addresses.len() };
         caches::begin_request(shared);
         autoload::begin_request(shared);
-        json::begin_request(shared);
+        texts::begin_request(shared);
     }
 }
 
@@ -84,7 +84,7 @@ pub fn end_request() {
     autoload::stop();
     caches::end_request();
     builtins::end_request();
-    json::end_request();
+    texts::end_request();
 }
 
 pub fn state() -> State {
@@ -93,5 +93,5 @@ pub fn state() -> State {
 
 /// This worker's figures, by name.
 pub fn figures() -> impl Iterator<Item = (&'static str, u64)> {
-    caches::figures().into_iter().chain(autoload::figures()).chain(json::figures())
+    caches::figures().into_iter().chain(autoload::figures()).chain(texts::figures())
 }

@@ -11,7 +11,7 @@ mod scripts;
 
 pub use own::keep;
 pub use pack::start;
-pub use saving::{is_saving, save};
+pub use saving::{is_saving, lay_out, save};
 pub use scripts::{forget, read_into, with_code};
 
 /// The engine must have dropped every function, class and string by now.

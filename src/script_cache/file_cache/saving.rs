@@ -29,7 +29,7 @@ pub fn is_saving(request: Request) -> bool {
 /// `unit` must have been compiled from the candidate's text. It does not call the engine.
 pub fn save(request: Request, candidate: Candidate, unit: &Unit) {
     let is_wanted = is_saving(request) && !candidate.is_named_like_an_archive();
-    let Some(code) = is_wanted.then(|| lay_out(unit)).flatten() else { return };
+    let Some(code) = is_wanted.then(|| lay_out(unit, SAVE_COMMENTS.is_on())).flatten() else { return };
     let record = scripts::record_of(request, candidate, &code);
     match pack::with(request, |pack| Some(pack.put(record))) {
         Some(Ok(true)) => state::count(Count::Saved),
@@ -41,12 +41,13 @@ pub fn save(request: Request, candidate: Candidate, unit: &Unit) {
     }
 }
 
-fn lay_out(unit: &Unit) -> Option<Vec<u8>> {
+/// A unit in the form that can be put at any address. It does not call the engine.
+pub fn lay_out(unit: &Unit, keep_comments: bool) -> Option<Vec<u8>> {
     WORKBENCH.with(|kept| {
         let space = kept.take().or_else(new_workbench)?;
         let (code, is_used_up) = {
             let tenant = space.join()?;
-            copy::portable(&mut tenant.enter(0)?.writer()?, unit, SAVE_COMMENTS.is_on())
+            copy::portable(&mut tenant.enter(0)?.writer()?, unit, keep_comments)
         };
         *kept = (!is_used_up).then_some(space);
         code

@@ -1,5 +1,6 @@
 //! The records, and putting them to use in a request. It knows nothing of the engine: slots are plain words.
 
+use super::packed::{Image, Run};
 use rustc_hash::FxHashMap;
 use std::ops::Range;
 
@@ -23,19 +24,20 @@ pub struct Patch {
 /// What records consist of, one after the other in the order in which a request needs them.
 #[derive(Default)]
 pub struct Contents {
+    /// Each record's [`Image`].
     pub words: Vec<usize>,
     pub functions: Vec<Function>,
     pub patches: Vec<Patch>,
     /// The cache lines of shared code that are needed soon after the declaration.
-    pub lines: Vec<u32>,
+    pub lines: Vec<Run>,
 }
 
 #[derive(Clone, Copy)]
 pub struct Parts<'c> {
-    pub image: &'c [usize],
+    pub image: Image<'c>,
     pub functions: &'c [Function],
     pub patches: &'c [Patch],
-    pub lines: &'c [u32],
+    pub lines: &'c [Run],
 }
 
 /// Where a record's parts lie in the contents.
@@ -79,6 +81,8 @@ pub struct Memory {
     expected: u32,
     /// This request's copies. It has room for every image from the start of the request, so it does not move.
     live: Vec<usize>,
+    /// The size of all the images.
+    room: usize,
     waiting: Vec<Waiting>,
     /// What replaces the contents and each record's ranges when the request has ended.
     next: Option<(Contents, Vec<Ranges>)>,
@@ -94,7 +98,7 @@ impl Contents {
         let [words, functions, patches, lines] =
             record.ranges.clone().map(|range| range.start as usize..range.end as usize);
         Parts {
-            image: &self.words[words],
+            image: Image(&self.words[words]),
             functions: &self.functions[functions],
             patches: &self.patches[patches],
             lines: &self.lines[lines],
@@ -127,13 +131,13 @@ impl Memory {
         self.expected = 0;
         self.waiting.clear();
         self.live.clear();
-        self.live.reserve_exact(self.contents.words.len());
+        self.live.reserve_exact(self.room);
     }
 
     /// Copies a record's image, and gives `point` each function's part. It returns the record's lines, or `None` if
     /// there is no such record.
     #[inline]
-    pub fn declare(&mut self, address: usize, point: impl FnMut(u32, *mut usize)) -> Option<&[u32]> {
+    pub fn declare(&mut self, address: usize, point: impl FnMut(u32, *mut usize)) -> Option<&[Run]> {
         let is_expected = self.records.get(self.expected as usize).is_some_and(|record| record.address == address);
         let number = if is_expected { self.expected } else { self.number_of(address)? };
         self.expected = number + 1;
@@ -150,7 +154,7 @@ impl Memory {
         prefetch_from::<4>(&contents.words, words.start as usize);
         prefetch_from::<1>(&contents.functions, functions.start as usize);
         prefetch_from::<2>(&contents.patches, patches.start as usize);
-        prefetch_from::<2>(&contents.lines, lines.start as usize);
+        prefetch_from::<1>(&contents.lines, lines.start as usize);
     }
 
     /// As [`Self::declare`], for each standing record.
@@ -159,7 +163,7 @@ impl Memory {
     }
 
     #[inline]
-    fn copy(&mut self, number: u32, mut point: impl FnMut(u32, *mut usize)) -> &[u32] {
+    fn copy(&mut self, number: u32, mut point: impl FnMut(u32, *mut usize)) -> &[Run] {
         let before =
             std::mem::replace(&mut self.marks[number as usize], Mark { request: self.request, state: DECLARED });
         let mut next = if before.request == self.request { before.state } else { 0 };
@@ -173,8 +177,9 @@ impl Memory {
 
         let (Parts { image, functions, patches, lines }, start) =
             (self.contents.parts(&self.records[number as usize]), self.live.len());
-        assert!(image.len() <= self.live.capacity() - start, "the copies must not move");
-        self.live.extend_from_slice(image);
+        assert!(image.size() <= self.live.capacity() - start, "the copies must not move");
+        self.live.resize(start + image.size(), 0);
+        image.unpack(&mut self.live[start..]);
         for &Patch { source, at, words } in patches {
             let (mark, at) = (&mut self.marks[source as usize], start as u32 + at);
             match if mark.request == self.request { mark.state } else { 0 } {
@@ -221,7 +226,7 @@ impl Memory {
                 match subject {
                     Some(subject) => rewrite(self, subject, old, &mut contents),
                     None => {
-                        contents.words.extend(old.image);
+                        contents.words.extend(old.image.0);
                         contents.functions.extend(old.functions);
                         contents.patches.extend(old.patches);
                         contents.lines.extend(old.lines);
@@ -241,6 +246,7 @@ impl Memory {
     pub fn end_request(&mut self) -> bool {
         let Some((contents, ranges)) = self.next.take() else { return false };
         self.records.iter_mut().zip(ranges).for_each(|(record, ranges)| record.ranges = ranges);
+        self.room = self.records.iter().map(|record| contents.parts(record).image.size()).sum();
         self.contents = contents;
         true
     }
@@ -257,7 +263,7 @@ impl Memory {
             + size_of_val(&patches[..])
             + size_of_val(&lines[..])
             + self.records.len() * for_each_record
-            + size_of_val(&self.live[..])
-            + size_of_val(&self.waiting[..])
+            + self.room * size_of::<usize>()
+            + self.waiting.capacity() * size_of::<Waiting>()
     }
 }

@@ -14,6 +14,7 @@
 //! something that must have been declared by then, and a function never leaves a record.
 
 mod memory;
+mod packed;
 mod slots;
 mod study;
 
@@ -77,10 +78,22 @@ pub fn end_request() {
     WORKER.with(|worker| {
         let Some(worker) = worker else { return };
         worker.is_in_request = false;
-        if worker.memory.end_request() && worker.memory.bytes() > MOST_BYTES {
-            (worker.memory, worker.not_before) = (Memory::default(), worker.requests + LONGEST_PAUSE);
+        if worker.memory.end_request() {
+            if worker.memory.bytes() > MOST_BYTES {
+                (worker.memory, worker.not_before) = (Memory::default(), worker.requests + LONGEST_PAUSE);
+            }
+            return_free_pages();
         }
     });
+}
+
+/// A study needs more memory than it leaves in use, and glibc would keep that in the worker.
+fn return_free_pages() {
+    #[cfg(target_env = "gnu")]
+    // SAFETY: it has no precondition.
+    unsafe {
+        libc::malloc_trim(0);
+    }
 }
 
 /// Gives the engine a cache of a record that has been declared.
@@ -99,7 +112,7 @@ pub fn declared(address: usize, kind: Kind) {
     WORKER.with(|worker| {
         let worker = worker.as_mut().filter(|worker| worker.is_in_request && worker.shared.contains(address))?;
         match worker.memory.declare(address, |name, cache| point(&mut worker.installed, name, cache)) {
-            Some(lines) => lines.iter().for_each(|&line| worker.shared.prefetch(line)),
+            Some(lines) => lines.iter().flat_map(|run| run.lines()).for_each(|line| worker.shared.prefetch(line)),
             None => worker.strangers += u32::from(kind == Kind::Class),
         }
         Some(())

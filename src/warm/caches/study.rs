@@ -1,6 +1,7 @@
 //! Making records of the caches that a request has filled.
 
 use super::memory::{Contents, Function, Memory, Parts, Patch};
+use super::packed::{Image, Run};
 use super::slots::{self, Known, Slot};
 use crate::script_cache::preload::set;
 use crate::warm::engine::{self, Class, Code, Shared};
@@ -107,7 +108,7 @@ pub unsafe fn study(memory: &mut Memory, shared: Shared) {
         memory.names.sort_unstable();
         let current: FxHashSet<_> = changed.iter().map(|&(number, _)| number).collect();
         memory.rewrite(&changed, |memory, (class, codes), old, into| {
-            class.inspect(|&class| into.lines.extend(first_lines(shared, class, codes)));
+            class.inspect(|&class| Run::pack(&first_lines(shared, class, codes), &mut into.lines));
             let request = Request { memory, shared, built_in: &built_in, declared: &declared, preloaded: &preloaded };
             rewrite(&request, &current, codes, old, into)
         });
@@ -152,8 +153,7 @@ unsafe fn first_lines(shared: Shared, class: Class, methods: &[Code]) -> Vec<u32
 /// # Safety
 /// As for [`study`], and each of `codes` must have a cache.
 unsafe fn rewrite(request: &Request, current: &FxHashSet<u32>, codes: &[Code], old: Parts, into: &mut Contents) {
-    let (base, first_patch) = (into.words.len(), into.patches.len());
-    into.words.resize(base + old.image.len(), 0);
+    let (mut image, first_patch) = (vec![0; old.image.size()], into.patches.len());
     into.functions.extend(old.functions);
     into.patches.extend(old.patches.iter().filter(|patch| !current.contains(&patch.source)));
     let mut starts: FxHashMap<_, _> = old.functions.iter().map(|function| (function.cell, function.start)).collect();
@@ -163,8 +163,8 @@ unsafe fn rewrite(request: &Request, current: &FxHashSet<u32>, codes: &[Code], o
         let (code, cache) = unsafe { (&*code, cache_of(code).unwrap_or_default()) };
         let cell = code.run_time_cache__ptr.addr() as u32;
         let start = *starts.entry(cell).or_insert_with(|| {
-            let start = (into.words.len() - base) as u32;
-            into.words.resize(into.words.len() + cache.len(), 0);
+            let start = image.len() as u32;
+            image.resize(image.len() + cache.len(), 0);
             into.functions.push(Function { cell, start });
             start
         });
@@ -173,7 +173,7 @@ unsafe fn rewrite(request: &Request, current: &FxHashSet<u32>, codes: &[Code], o
             let (words, at) = (&cache[at..at + len], start + at as u32);
             let source = source.filter(|source| !request.preloaded.contains(source));
             match source.map(|source| request.memory.number_of(source)) {
-                None => into.words[base + at as usize..][..len].copy_from_slice(words),
+                None => image[at as usize..][..len].copy_from_slice(words),
                 Some(Some(source)) if patched.insert(at) => {
                     into.patches.push(Patch { source, at, words: [words[0], words.get(1).copied().unwrap_or(0)] })
                 }
@@ -181,4 +181,5 @@ unsafe fn rewrite(request: &Request, current: &FxHashSet<u32>, codes: &[Code], o
             }
         }
     }
+    Image::pack(&image, &mut into.words);
 }

@@ -1,15 +1,26 @@
-//! Compiling a file into a unit, and taking what it declared back out of the request.
+//! Compiling a file or a text into a unit, and taking what it declared back out of the request.
 
+use super::evaluation::Evaluation;
 use super::seclusion::Seclusion;
-use super::unit::{HaltConstant, LocalUnit, Unit};
+use super::unit::{HaltConstant, LocalUnit, OpArray, Unit};
 use super::{FileHandle, Optimization};
 use crate::zend::call::check_exception;
-use crate::zend::{ZStr, array, bailout, sys};
+use crate::zend::{OwnedStr, ZStr, array, bailout, sys};
 use std::mem;
 
 impl LocalUnit {
     /// `None` after a syntax error, which has been thrown. Other errors bail out. Its warnings have not been raised.
     pub fn compile(handle: &FileHandle, path: &ZStr, optimization: Optimization) -> Option<Self> {
+        Self::of(|| handle.compile_plainly(), path, optimization)
+    }
+
+    /// As [`Self::compile`]. Nothing optimizes the code of an `eval()`.
+    pub fn evaluate(evaluation: Evaluation) -> Option<Self> {
+        OwnedStr::new(evaluation.name())
+            .spend(|name| Self::of(|| evaluation.compile_plainly(), name, Optimization::NONE))
+    }
+
+    fn of(compile: impl FnOnce() -> Option<OpArray>, path: &ZStr, optimization: Optimization) -> Option<Self> {
         // An earlier version of the file may have left one.
         let earlier_halt = HaltConstant(path).take();
         // SAFETY: a request is running. The new op array, functions and classes pass to the unit.
@@ -18,7 +29,7 @@ impl LocalUnit {
             let declared =
                 [(*compiler).function_table, (*compiler).class_table].map(|table| (table, (*table).nNumOfElements));
             let (seclusion, active) = (Seclusion::begin(), (*compiler).active_op_array);
-            let compiled = bailout::catch(|| handle.compile_plainly());
+            let compiled = bailout::catch(compile);
             let (warnings, superglobals) = seclusion.end();
             (*compiler).active_op_array = active;
             let main = compiled.unwrap_or_else(|bailout| bailout.resume());

@@ -9,18 +9,25 @@ fn text<'t>(text: *const c_char) -> &'t [u8] {
     if text.is_null() { b"" } else { unsafe { CStr::from_ptr(text) }.to_bytes() }
 }
 
-/// Whether the running instruction is `include_once` or `require_once`.
+/// Which form of `include` or `eval` the running instruction is, if any.
 #[inline]
-pub fn is_including_once() -> bool {
+fn running_form() -> Option<u32> {
     // SAFETY: a user function's frame has a current instruction.
     unsafe {
-        let Some(frame) = sys::eg!(current_execute_data).as_ref() else { return false };
-        frame.func.as_ref().is_some_and(|function| !sys::is(function.type_, sys::ZEND_INTERNAL_FUNCTION))
-            && frame.opline.as_ref().is_some_and(|instruction| {
-                u32::from(instruction.opcode) == sys::ZEND_INCLUDE_OR_EVAL
-                    && matches!(instruction.extended_value, sys::ZEND_INCLUDE_ONCE | sys::ZEND_REQUIRE_ONCE)
-            })
+        let frame = sys::eg!(current_execute_data).as_ref()?;
+        frame.func.as_ref().filter(|function| !sys::is(function.type_, sys::ZEND_INTERNAL_FUNCTION))?;
+        let instruction = frame.opline.as_ref()?;
+        (u32::from(instruction.opcode) == sys::ZEND_INCLUDE_OR_EVAL).then_some(instruction.extended_value)
     }
+}
+
+#[inline]
+pub fn is_including_once() -> bool {
+    matches!(running_form(), Some(sys::ZEND_INCLUDE_ONCE | sys::ZEND_REQUIRE_ONCE))
+}
+
+pub(super) fn is_evaluating() -> bool {
+    running_form() == Some(sys::ZEND_EVAL)
 }
 
 #[inline]

@@ -2,6 +2,7 @@
 
 mod compile;
 pub mod environment;
+pub mod evaluation;
 mod handle;
 pub mod hooks;
 pub mod identity;

@@ -1,27 +1,40 @@
-//! Which texts a worker keeps a model for: those that it meets twice, for as long as there is room.
+//! Which texts a worker keeps the result of: those that it meets twice, for as long as there is room.
 
 use super::model::{Maker, Model};
-use crate::zend::Zval;
 use rustc_hash::FxHashMap;
 use std::hash::{BuildHasher, RandomState};
 
 const MOST_BYTES: usize = 1 << 20;
-/// A model takes several times the size of its text.
+/// A result takes several times the size of its text.
 const LONGEST: usize = MOST_BYTES / 8;
 /// How many texts are remembered as having been met once.
 const SIGHTINGS: usize = 2048;
 
-/// The arguments of a call.
-#[derive(Clone, Copy, Hash)]
+/// All that a result depends on.
+#[derive(Clone, Copy, Hash, PartialEq, Eq)]
 pub struct Question<'t> {
     pub text: &'t [u8],
-    pub depth: Option<i64>,
-    pub flags: Option<i64>,
+    /// The file that evaluated code says it is from.
+    pub name: &'t [u8],
+    pub terms: Terms,
 }
 
+#[derive(Clone, Copy, Hash, PartialEq, Eq)]
+pub enum Terms {
+    Json { depth: Option<i64>, flags: Option<i64> },
+    Eval { variant: u64 },
+}
+
+pub enum Kept {
+    Model(Box<Model>),
+    Code(Box<[u8]>),
+}
+
+/// What is pointed to stays where it is for as long as the library.
 pub enum Found {
-    /// It stays where it is for as long as the library.
     Model(*const Model),
+    /// With a number that no other code in the library has.
+    Code(*const [u8], u64),
     /// It is worth keeping, under this hash.
     Repeated(u64),
     Nothing,
@@ -29,17 +42,18 @@ pub enum Found {
 
 struct Answer {
     text: Box<[u8]>,
-    depth: Option<i64>,
-    flags: Option<i64>,
-    model: Box<Model>,
+    name: Box<[u8]>,
+    terms: Terms,
+    kept: Kept,
 }
 
 pub struct Library {
     /// Keyed, since the texts may be a stranger's.
     hasher: ahash::RandomState,
-    /// `None` for a text that has turned out to have no model.
+    /// `None` for a text whose result cannot be kept.
     answers: FxHashMap<u64, Option<Answer>>,
     sightings: Vec<u32>,
+    /// It counts the bytes of the whole library.
     maker: Maker,
 }
 
@@ -62,10 +76,12 @@ impl Library {
             let is_wanted = self.bytes() + question.text.len() < MOST_BYTES && self.note_sighting(hash);
             return if is_wanted { Found::Repeated(hash) } else { Found::Nothing };
         };
-        let Question { text, depth, flags } = question;
-        let answer =
-            known.as_ref().filter(|answer| (&*answer.text, answer.depth, answer.flags) == (text, depth, flags));
-        answer.map_or(Found::Nothing, |answer| Found::Model(&raw const *answer.model))
+        let is_same = |Answer { text, name, terms, .. }: &&Answer| question == Question { text, name, terms: *terms };
+        match known.as_ref().filter(is_same).map(|answer| &answer.kept) {
+            Some(Kept::Model(model)) => Found::Model(&raw const **model),
+            Some(Kept::Code(code)) => Found::Code(&raw const **code, hash),
+            None => Found::Nothing,
+        }
     }
 
     /// Whether it has been met before.
@@ -75,17 +91,19 @@ impl Library {
         std::mem::replace(&mut self.sightings[hash as usize % SIGHTINGS], mark) == mark
     }
 
-    /// `result` is what the engine has just made of the question. It does not call the engine.
-    pub fn keep(&mut self, hash: u64, Question { text, depth, flags }: Question, result: &Zval) {
+    /// `make` must not call the engine. It is told how far the maker's count of bytes may rise.
+    pub fn keep(&mut self, hash: u64, question: Question, make: impl FnOnce(&mut Maker, usize) -> Option<Kept>) {
+        let Question { text, name, terms } = question;
         // A table has up to twice the room that it uses.
         self.maker.bytes += 2 * size_of::<(u64, Option<Answer>)>();
-        let model = result.as_array().and_then(|array| self.maker.model(array, MOST_BYTES - text.len()));
-        self.maker.bytes += if model.is_some() { text.len() + size_of::<Model>() } else { 0 };
-        self.answers.entry(hash).or_insert(model.map(|model| Answer {
+        let own = text.len() + name.len() + size_of::<Model>();
+        let kept = make(&mut self.maker, MOST_BYTES.saturating_sub(own));
+        self.maker.bytes += if kept.is_some() { own } else { 0 };
+        self.answers.entry(hash).or_insert(kept.map(|kept| Answer {
             text: text.into(),
-            depth,
-            flags,
-            model: model.into(),
+            name: name.into(),
+            terms,
+            kept,
         }));
     }
 
