@@ -95,6 +95,7 @@ fn prepare() {
         in_child: || {
             user_cache::after_fork();
             script_cache::after_fork();
+            warm::after_fork();
         },
     });
 }

@@ -1,4 +1,4 @@
-"""Both caches move into transparent huge pages as they fill, and read the same afterwards."""
+"""Both caches and the workers' heaps move into transparent huge pages as they fill, and read the same afterwards."""
 
 import os
 import re
@@ -7,6 +7,7 @@ from pathlib import Path
 
 import pytest
 
+from harness.fpm import fpm
 from harness.php import HEARTH, php, write
 
 
@@ -56,3 +57,16 @@ def test_the_script_cache_takes_them_once_it_has_grown(tmp_path):
     """
     assert kilobytes(["opcache.enable_cli=1"], code, tmp_path) >= 2048
     assert kilobytes(["opcache.enable_cli=1", "hearth.huge_pages=0"], code, tmp_path) == 0
+
+
+@pytest.mark.skipif(choice("enabled") == "always", reason="NOT RUN: this kernel gives every heap huge pages")
+@pytest.mark.parametrize(
+    ("strings", "settings", "is_moved"),
+    [(6000, [], True), (10, [], False), (6000, ["hearth.huge_pages=0"], False), (6000, ["hearth.warm_start=0"], False)],
+)
+def test_a_workers_heap_takes_them_if_its_requests_fill_it(strings, settings, is_moved):
+    code = f'for ($i = 0; $i < {strings}; $i++) $all[] = str_repeat("$i,", 100); return md5(implode($all));'
+    with fpm([*HEARTH, *settings]) as server:
+        assert len({server.run(code) for _ in range(20)}) == 1
+        usage = Path(f"/proc/{server.workers()[0]}/smaps_rollup").read_text()
+    assert (int(re.search(r"AnonHugePages: *(\d+)", usage)[1]) >= 2048) == is_moved

@@ -4,6 +4,8 @@
 //! - `autoload` declares a class without running the autoloader.
 //! - `builtins` saves an unqualified call of a built-in function its two lookups.
 //! - `texts` copies what `json_decode()` or `eval()` has made of the same text before.
+//! - `files` knows which paths exist, for as long as the kernel reports no change on their way.
+//! - `heap` keeps the memory that every request uses in huge pages.
 //!
 //! Nothing here changes what a program can observe. Whatever is kept is either true in every request of a generation,
 //! or is put to use only at the moment that this request makes it true.
@@ -12,6 +14,8 @@ mod autoload;
 mod builtins;
 mod caches;
 mod engine;
+mod files;
+mod heap;
 mod preloaded;
 mod texts;
 
@@ -46,6 +50,8 @@ pub fn start() {
         autoload::start();
         builtins::start();
         texts::start();
+        files::start();
+        heap::start();
         engine::observe_declarations(class_declared, function_declared);
         IS_INSTALLED.set(true);
     }
@@ -67,6 +73,7 @@ pub fn begin_request() {
         caches::begin_request(shared);
         autoload::begin_request(shared);
         texts::begin_request(shared);
+        files::begin_request();
     }
 }
 
@@ -80,11 +87,19 @@ pub fn wind_down() {
 }
 
 pub fn end_request() {
-    STATE.set(State::Off);
+    if STATE.replace(State::Off) == State::On {
+        heap::end_request();
+    }
     autoload::stop();
     caches::end_request();
     builtins::end_request();
     texts::end_request();
+    files::end_request();
+}
+
+/// For a child that has just been forked.
+pub fn after_fork() {
+    files::disown();
 }
 
 pub fn state() -> State {
@@ -93,5 +108,5 @@ pub fn state() -> State {
 
 /// This worker's figures, by name.
 pub fn figures() -> impl Iterator<Item = (&'static str, u64)> {
-    caches::figures().into_iter().chain(autoload::figures()).chain(texts::figures())
+    caches::figures().into_iter().chain(autoload::figures()).chain(texts::figures()).chain(files::figures())
 }

@@ -119,6 +119,17 @@ pub fn handler_of(name: &str) -> Option<Handler> {
     unsafe { *handler_field(name)? }
 }
 
+/// Whether a function has the handler that PHP gave it, or Phar's, which passes every absolute path on. For start-up.
+pub fn has_stock_handler(name: &str) -> bool {
+    // SAFETY: the registry's values are modules, and a module's name lies in its library.
+    let in_phar = unsafe {
+        let phar = sys::zend_hash_str_find(&raw const sys::module_registry, c"phar".as_ptr(), 4).as_ref();
+        phar.map(|phar| (*phar.value.ptr.cast::<sys::zend_module_entry>()).name.addr())
+    };
+    let owners = hearth_core::objects_holding(&[(sys::execute_ex as *const ()).addr(), in_phar.unwrap_or(0)]);
+    handler_of(name).is_some_and(|handler| owners.iter().any(|owner| owner.addresses.contains(&(handler as usize))))
+}
+
 /// Gives an internal function another handler, and returns the old one. For start-up.
 pub fn replace_handler(name: &str, handler: Handler) -> Option<Handler> {
     // SAFETY: a field of a live function, which nothing is calling.

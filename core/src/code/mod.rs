@@ -8,7 +8,7 @@
 //! to repair and readers need no lock.
 //!
 //! Imports point one way: `lineage` <- `layout` <- `space` <- `generation` <- `catalog`, `writer` <- `waste`, `ahead`,
-//! `editions` <- `publish`, `renewal` <- `tenant`. `watch` stands alone, over `shelf`.
+//! `editions` <- `publish`, `renewal` <- `tenant`. `watch` stands alone.
 
 mod ahead;
 mod catalog;
@@ -18,7 +18,6 @@ mod layout;
 mod lineage;
 mod publish;
 mod renewal;
-mod shelf;
 mod space;
 mod tenant;
 mod waste;

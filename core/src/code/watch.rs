@@ -6,16 +6,15 @@
 //!
 //! A user may have only a few queues, so this one is made by the first worker that needs it.
 
-use super::shelf::Shelf;
 use crate::os::inotify::{self, Inotify};
 use crate::os::mutex::RobustMutex;
 use crate::os::region::{Backing, Region};
+use crate::os::shelf::Shelf;
 use crate::{fault, shared_struct};
 use std::cell::OnceCell;
 use std::collections::HashMap;
 use std::ffi::{CString, OsStr};
 use std::io;
-use std::os::fd::AsFd;
 use std::os::unix::ffi::OsStrExt;
 use std::path::{Component, Path, PathBuf};
 use std::sync::Arc;
@@ -63,10 +62,7 @@ pub struct Watcher {
 
 impl Watcher {
     pub fn new() -> io::Result<Self> {
-        let limit = std::fs::read_to_string("/proc/sys/fs/inotify/max_user_watches").ok();
-        // The limit is shared with the user's other programs.
-        let most_watches = limit.and_then(|limit| limit.trim().parse().ok()).unwrap_or(8192) / 2;
-        Self::with_limit(most_watches)
+        Self::with_limit(inotify::most_watches() / 2)
     }
 
     pub fn with_limit(most_watches: u32) -> io::Result<Self> {
@@ -99,10 +95,7 @@ impl Watcher {
     #[cold]
     fn obtain_queue(&self) -> Option<&io::Result<Inotify>> {
         self.header().lock.try_lock().then_some(())?;
-        let queue = self.queue.get_or_init(|| match self.shelf.get()? {
-            Some(shared) => Ok(shared.into()),
-            None => Inotify::new().and_then(|queue| self.shelf.put(queue.as_fd()).map(|()| queue)),
-        });
+        let queue = self.queue.get_or_init(|| Inotify::shared_on(&self.shelf));
         self.header().lock.unlock();
         Some(queue)
     }
@@ -138,7 +131,7 @@ impl Watcher {
             header.epoch.fetch_add(1 << 32, SeqCst);
             header.generation.store(generation, Relaxed);
         }
-        queue.drain();
+        queue.drain(|_| {});
         fault::point();
         header.epoch.fetch_add(1, SeqCst);
         header.draining.store(0, SeqCst);

@@ -5,7 +5,9 @@
 
 pub use super::region::HUGE_PAGE;
 use super::region::Region;
+use nix::errno::Errno;
 use std::ops::Range;
+use std::ptr;
 use std::sync::OnceLock;
 use std::sync::atomic::{AtomicU8, Ordering::Relaxed};
 use std::time::{Duration, Instant};
@@ -41,20 +43,50 @@ impl Promoter {
     #[cold]
     pub fn promote(&self, region: &Region, range: Range<usize>) {
         let last = range.end.div_ceil(HUGE_PAGE).min(region.len() / HUGE_PAGE);
-        for page in (range.start / HUGE_PAGE..last).take_while(|_| self.0.load(Relaxed) > 0) {
-            let started = Instant::now();
-            let is_refused = region.collapse(page * HUGE_PAGE, HUGE_PAGE).is_err_and(|error| {
-                // Another process was at work on one of its small pages.
-                error.kind() != std::io::ErrorKind::WouldBlock
-            });
-            let left = match started.elapsed() {
-                waited if is_refused || waited >= 10 * PATIENCE => 0,
-                waited if waited >= PATIENCE => self.0.load(Relaxed) - 1,
-                _ => self.0.load(Relaxed),
-            };
-            self.0.store(left, Relaxed);
-        }
+        (range.start / HUGE_PAGE..last).for_each(|page| self.ask(region.base().addr() + page * HUGE_PAGE));
     }
+
+    /// One aligned huge page of this process's own memory, if that takes no more than `spare` further bytes. It returns
+    /// how many it may have taken.
+    #[cold]
+    pub fn promote_private(&self, address: usize, spare: usize) -> usize {
+        let untouched = untouched_bytes(address).filter(|&bytes| bytes <= spare);
+        untouched.inspect(|_| self.ask(address)).unwrap_or(0)
+    }
+
+    fn ask(&self, address: usize) {
+        if self.0.load(Relaxed) == 0 {
+            return;
+        }
+        let started = Instant::now();
+        // It would block if another process was at work on one of its small pages.
+        let is_refused = collapse(address).is_err_and(|cause| cause != Errno::EAGAIN);
+        let left = match started.elapsed() {
+            waited if is_refused || waited >= 10 * PATIENCE => 0,
+            waited if waited >= PATIENCE => self.0.load(Relaxed).saturating_sub(1),
+            _ => self.0.load(Relaxed),
+        };
+        self.0.store(left, Relaxed);
+    }
+}
+
+fn collapse(address: usize) -> nix::Result<()> {
+    // The libc crate has it for glibc alone.
+    const MADV_COLLAPSE: i32 = 25;
+    // SAFETY: this advice changes no contents, and is refused for what is not mapped.
+    Errno::result(unsafe { libc::madvise(ptr::without_provenance_mut(address), HUGE_PAGE, MADV_COLLAPSE) }).map(drop)
+}
+
+/// `None` where small pages have another size, and so huge ones too.
+fn untouched_bytes(address: usize) -> Option<usize> {
+    const SMALL_PAGE: usize = 4096;
+    let mut resident = [0u8; HUGE_PAGE / SMALL_PAGE];
+    // SAFETY: the list has a byte for each page, and nothing at the address is read.
+    let is_known = unsafe {
+        libc::sysconf(libc::_SC_PAGESIZE) == SMALL_PAGE as _
+            && libc::mincore(ptr::without_provenance_mut(address), HUGE_PAGE, resident.as_mut_ptr()) == 0
+    };
+    is_known.then(|| resident.iter().filter(|&&page| page & 1 == 0).count() * SMALL_PAGE)
 }
 
 #[cfg(test)]

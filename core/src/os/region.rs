@@ -136,15 +136,6 @@ impl Region {
         Ok(region)
     }
 
-    /// Moves a range into huge pages now. Its bytes stay as they are.
-    pub fn collapse(&self, offset: usize, len: usize) -> io::Result<()> {
-        // The libc crate has it for glibc alone.
-        const MADV_COLLAPSE: i32 = 25;
-        // SAFETY: advice on our own mapping.
-        nix::errno::Errno::result(unsafe { libc::madvise(self.range(offset, len).cast(), len, MADV_COLLAPSE) })?;
-        Ok(())
-    }
-
     pub fn len(&self) -> usize {
         self.len
     }

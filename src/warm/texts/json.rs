@@ -8,15 +8,13 @@
 use super::library::{Found, Kept, Question, Terms};
 use super::worker;
 use crate::zend::call::Handler;
-use crate::zend::script::identity;
 use crate::zend::{Call, LocalCell, Zval, module, sys};
 
 static ORIGINAL: LocalCell<Option<Handler>> = LocalCell::new(None);
 
 /// For start-up. A handler that another extension has put there stays.
 pub fn start() {
-    let is_the_engines = |handler: Handler| identity::engine_addresses().contains(&(handler as usize));
-    if module::handler_of("json_decode").is_some_and(is_the_engines) {
+    if module::has_stock_handler("json_decode") {
         ORIGINAL.set(module::replace_handler("json_decode", decode));
     }
 }

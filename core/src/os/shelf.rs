@@ -2,7 +2,7 @@
 //!
 //! It is a message that stays in a socket for good: a process that peeks at it gets a copy of the descriptor.
 
-use crate::os::descriptor::above_stdio;
+use super::descriptor::above_stdio;
 use std::io;
 use std::os::fd::{AsRawFd, BorrowedFd, FromRawFd, OwnedFd};
 use std::os::unix::net::UnixDatagram;
