@@ -53,8 +53,8 @@ CHANGES = {
     "the stat cache": 'touch("$root/gone"); is_file("$root/gone"); exec("rm $root/gone");'
     ' for ($i = 0; $i < 9; $i++) var_dump(is_file("$root/gone"), file_exists("$root/gone"));',
     "the realpath cache": 'touch("$root/gone"); symlink("gone", "$root/link"); realpath("$root/gone");'
-    ' exec("rm $root/gone"); for ($i = 0; $i < 9; $i++) foreach (["gone", "link", "./gone"] as $name)'
-    ' var_dump(realpath("$root/$name"));',
+    ' exec("rm $root/gone"); foreach (["gone", "link", "./gone"] as $name) {'
+    ' for ($i = 0; $i < 9; $i++) file_exists("$root/$name"); var_dump(realpath("$root/$name")); }',
 }
 
 
