@@ -52,8 +52,8 @@ CHANGES = {
     # PHP goes on answering from its own caches, while the worker learns that the file is gone.
     "the stat cache": 'touch("$root/gone"); is_file("$root/gone"); exec("rm $root/gone");'
     ' for ($i = 0; $i < 9; $i++) var_dump(is_file("$root/gone"), file_exists("$root/gone"));',
-    "the realpath cache": 'touch("$root/gone"); symlink("gone", "$root/link"); realpath("$root/gone");'
-    ' exec("rm $root/gone"); foreach (["gone", "link", "./gone"] as $name) {'
+    "the realpath cache": 'mkdir("$root/gone"); symlink("gone", "$root/link"); realpath("$root/gone");'
+    ' exec("rmdir $root/gone"); foreach (["gone", "link", "./gone", "gone/", "gone/.", "gone/.."] as $name) {'
     ' for ($i = 0; $i < 9; $i++) file_exists("$root/$name"); var_dump(realpath("$root/$name")); }',
 }
 

@@ -106,7 +106,7 @@ fn answer(call: &Call, question: Question) -> Option<bool> {
         Question::Status => presence != Presence::Present && !path_caches::has_status_of(path),
         // PHP would look a symlink's target up in that cache too.
         Question::RealPath => {
-            presence == Presence::Absent && is_tidy(path) && !path_caches::has_real_path_of(path, now)
+            presence == Presence::Absent && ends_in_a_name(path) && !path_caches::has_real_path_of(path, now)
         }
         Question::OtherView => false,
     };
@@ -116,8 +116,8 @@ fn answer(call: &Call, question: Question) -> Option<bool> {
 }
 
 /// Whether `realpath()` would ask about the whole path first.
-fn is_tidy(path: &ZStr) -> bool {
-    path.bytes().split(|&byte| byte == b'/').skip(1).all(|name| !matches!(name, b"" | b"." | b".."))
+fn ends_in_a_name(path: &ZStr) -> bool {
+    !["/", "/.", "/.."].iter().any(|end| path.bytes().ends_with(end.as_bytes()))
 }
 
 pub fn figures() -> [(&'static str, u64); 2] {

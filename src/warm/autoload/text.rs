@@ -1,11 +1,12 @@
 //! Strings of the engine's kind that outlast the request.
 
+use crate::script_cache;
 use crate::zend::{ZStr, string};
 use std::hash::{Hash, Hasher};
 
 const CHUNK_WORDS: usize = 2048;
 
-/// It is valid for as long as the [`Texts`] that made it, which is dropped only between requests.
+/// It is valid in its generation, for as long as the [`Texts`] that made it, which is dropped only between requests.
 #[derive(Clone, Copy)]
 pub struct Text(&'static ZStr);
 
@@ -41,7 +42,13 @@ pub struct Texts {
 }
 
 impl Texts {
+    /// For a request of the generation that the texts are used in. Its scripts have most names and paths already.
     pub fn add(&mut self, bytes: &[u8]) -> Text {
+        let hash = string::hash_of(bytes);
+        if let Some(shared) = script_cache::generation().and_then(|own| script_cache::find_string(own, hash, bytes)) {
+            // SAFETY: it is not counted, and lasts as long as the generation.
+            return Text(unsafe { ZStr::from_raw(shared.into_raw()) });
+        }
         let words = string::size_for(bytes.len()) / size_of::<u64>();
         if self.chunks.last().is_none_or(|chunk| chunk.capacity() - chunk.len() < words) {
             self.chunks.push(Vec::with_capacity(words.max(CHUNK_WORDS)));
@@ -51,12 +58,7 @@ impl Texts {
         chunk.resize(start + words, 0);
         // SAFETY: the room is aligned and of that size, and the chunk never grows past its capacity.
         Text(unsafe {
-            ZStr::from_raw(string::write(
-                chunk.as_mut_ptr().add(start).cast(),
-                bytes,
-                string::hash_of(bytes),
-                string::INTERNED,
-            ))
+            ZStr::from_raw(string::write(chunk.as_mut_ptr().add(start).cast(), bytes, hash, string::INTERNED))
         })
     }
 
