@@ -88,7 +88,7 @@ pub fn wind_down() {
 
 pub fn end_request() {
     if STATE.replace(State::Off) == State::On {
-        heap::end_request();
+        heap::end_request(|| figures().filter(|(name, _)| name.ends_with("_bytes")).map(|(_, bytes)| bytes).sum());
     }
     autoload::stop();
     caches::end_request();
