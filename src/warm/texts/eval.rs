@@ -23,8 +23,8 @@ impl Compiler for Reuse {
         };
         let question = Question { text: evaluation.text(), name: evaluation.name(), terms: Terms::Eval { variant } };
         match worker::find(question) {
-            // SAFETY: it has been laid out for this variant, and lasts for the request.
             Found::Code(code, number) => {
+                // SAFETY: it has been laid out for this variant, and lasts for the request.
                 unsafe { evaluated::load(&*code, number) }.or_else(|| evaluation.compile_plainly())
             }
             Found::Repeated(hash) => {
