@@ -46,6 +46,8 @@ struct Worker {
     /// The classes of this request that have no record.
     strangers: u32,
     studies: u64,
+    /// How many functions it knew before its last study.
+    known: usize,
     /// The caches that it has handed to the engine.
     installed: u64,
 }
@@ -129,9 +131,13 @@ pub fn learn() {
         // SAFETY: a request is running, in this generation.
         unsafe { study::study(&mut worker.memory, worker.shared) };
         worker.studies += 1;
+        // This one's result counts only from the end of the request.
+        let known = worker.memory.function_count();
+        let last_was_in_vain = std::mem::replace(&mut worker.known, known) == known && known > 0;
         let pause = (worker.requests / 3).clamp(1, LONGEST_PAUSE);
+        let wait = if last_was_in_vain { LONGEST_PAUSE.min(4 * pause) } else { pause };
         // Uneven, so that a cycle of pages is not always met at the same page.
-        worker.next_study = worker.requests + pause + worker.studies % 4 % pause;
+        worker.next_study = worker.requests + wait + worker.studies % 4 % pause;
         worker.not_before = worker.requests + pause / 16;
         Some(())
     });

@@ -36,6 +36,17 @@ unsafe fn add<T>(table: *mut sys::HashTable, key: &ZStr, pointer: *mut T) -> boo
     }
 }
 
+/// # Safety
+/// `table` must be a live table with string keys.
+#[inline]
+unsafe fn prefetch_place(table: *mut sys::HashTable, key: &ZStr) {
+    // SAFETY: the caller's promise. The hash slots lie before the elements, and the mask makes an index negative.
+    let (elements, mask) = unsafe { (*crate::zend::array::data_field(table), (*table).nTableMask) };
+    hearth_core::code::prefetch(
+        elements.cast::<u32>().wrapping_offset((key.hash() as u32 | mask) as i32 as isize).addr(),
+    );
+}
+
 impl LocalUnit {
     pub fn load(self, keep_first_class: bool) -> OpArray {
         let main = self.0.load(keep_first_class);
@@ -123,8 +134,9 @@ impl Unit {
         unsafe {
             let (mut functions, mut warnings) =
                 ((0..).zip(self.functions()).peekable(), self.warnings.iter().peekable());
-            // Each name is about to be read, and they lie far apart.
-            self.functions().for_each(|(key, _)| hearth_core::code::prefetch(key.raw().addr()));
+            // Each name is about to be read, and they lie far apart. So do their places in the engine's table.
+            self.functions().for_each(|(key, _)| hearth_core::code::prefetch_lines::<2>(key.raw().addr()));
+            self.functions().for_each(|(key, _)| prefetch_place(sys::cg!(function_table), key));
             // All that comes before the class at `position`, which ends on `line`.
             let mut up_to = |position: u32, line: u32| loop {
                 let most = warnings.peek().map_or(u32::MAX, |warning| warning.after().functions);
