@@ -87,7 +87,8 @@ test-version: build
 	$(PYTHON) -m pytest php-tests/servers/test_pools.py php-tests/servers/test_opcache_beside.py \
 		php-tests/servers/test_differential.py php-tests/servers/test_one_release.py php-tests/servers/test_file_cache.py
 	$(PYTHON) -m pytest php-tests/servers/test_warm_start.py php-tests/servers/test_warm_json.py \
-		php-tests/servers/test_warm_evals.py php-tests/servers/test_warm_paths.py -k "not profiler and not bounded"
+		php-tests/servers/test_warm_evals.py php-tests/servers/test_warm_paths.py \
+		php-tests/servers/test_warm_calls.py -k "not profiler and not bounded"
 	$(PYTHON) -m pytest php-tests/servers/test_preloaded_code.py php-tests/servers/test_preloaded_releases.py -k "not apache"
 	@$(PYTHON) scripts/conformance.py preload engine-twice engine-from-disk || [ $$? = 77 ]
 

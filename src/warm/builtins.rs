@@ -29,28 +29,24 @@ static HIDDEN: Local<Vec<usize>> = Local::new(Vec::new());
 static VISIBLE: AtomicUsize = AtomicUsize::new(0);
 static HANDLER: AtomicUsize = AtomicUsize::new(0);
 
-/// The engine's hybrid VM jumps to a handler with the frame in r14 and the instruction in r15.
+/// The engine's hybrid VM jumps to a handler with the frame in r14 and the instruction in r15. As for the JIT's code, the
+/// registers that a call may change are free.
 #[cfg(target_arch = "x86_64")]
 #[unsafe(naked)]
 unsafe extern "C" fn fill_then_call() {
     use std::mem::offset_of;
     std::arch::naked_asm!(
         "endbr64",
-        "push rax",
         "mov eax, dword ptr [r15 + {slot}]",
         "add rax, qword ptr [r14 + {cache}]",
         "cmp qword ptr [rax], 0",
         "je 2f",
-        "pop rax",
         "jmp qword ptr [rip + {handler}]",
         "2:",
-        "push rcx",
         "mov ecx, dword ptr [r15 + {place}]",
         "add rcx, qword ptr [rip + {visible}]",
         "mov rcx, qword ptr [rcx]",
         "mov qword ptr [rax], rcx",
-        "pop rcx",
-        "pop rax",
         "jmp qword ptr [rip + {handler}]",
         slot = const offset_of!(sys::zend_op, result),
         place = const offset_of!(sys::zend_op, op1),
@@ -60,27 +56,21 @@ unsafe extern "C" fn fill_then_call() {
     )
 }
 
-/// `None` on other processors, and for other builds of the VM, which call their handlers in other ways.
 fn own_handler() -> Option<usize> {
     #[cfg(target_arch = "x86_64")]
-    // SAFETY: it returns a constant.
-    if unsafe { sys::zend_vm_kind() } as u32 == sys::ZEND_VM_KIND_HYBRID {
-        return Some(fill_then_call as *const () as usize);
-    }
+    return Some(fill_then_call as *const () as usize);
+    #[cfg(not(target_arch = "x86_64"))]
     None
 }
 
 /// For start-up.
 pub fn start() {
-    // SAFETY: the table holds functions, and zeros with an opcode and operand types are an instruction.
+    let Some(stock) = engine::stock_handler(sys::ZEND_INIT_NS_FCALL_BY_NAME, sys::IS_CONST, sys::IS_UNUSED) else {
+        return;
+    };
+    HANDLER.store(stock, Relaxed);
+    // SAFETY: the table holds functions.
     unsafe {
-        let mut model: sys::zend_op = std::mem::zeroed();
-        (model.opcode, model.op2_type) = (sys::ZEND_INIT_NS_FCALL_BY_NAME as u8, sys::IS_CONST as u8);
-        if own_handler().is_none() || sys::zend_get_user_opcode_handler(model.opcode).is_some() {
-            return;
-        }
-        sys::zend_vm_set_opcode_handler(&mut model);
-        HANDLER.store(*(&raw const model.handler).cast::<usize>(), Relaxed);
         let functions = engine::pointers::<sys::zend_function>(sys::cg!(function_table));
         let mut all: Vec<_> = functions.map(|function| function.expose_provenance()).collect();
         all.sort_unstable();
@@ -123,15 +113,20 @@ pub unsafe fn prepare_instruction(instruction: &mut sys::zend_op) {
     // SAFETY: the caller's promise. Its name is followed by that in lowercase, with and without the namespace, and its
     // first operand is unused.
     unsafe {
-        let handler = (&raw mut instruction.handler).cast::<usize>();
         let built_in =
             |spelling| place_of(find(sys::cg!(function_table), literal(instruction, instruction.op2, spelling)?)?);
         if let (None, Some(place), Some(own)) = (built_in(1), built_in(2), own_handler())
-            && *handler == HANDLER.load(Relaxed)
+            && *engine::handler_of(instruction) == HANDLER.load(Relaxed)
         {
-            (instruction.op1.num, *handler) = ((place * size_of::<usize>()) as u32, own);
+            instruction.op1.num = (place * size_of::<usize>()) as u32;
+            *engine::handler_of(instruction) = own;
         }
     }
+}
+
+/// Whether an instruction has been given the handler above, and so calls a built-in function as a rule.
+pub fn is_prepared(instruction: &mut sys::zend_op) -> bool {
+    Some(*engine::handler_of(instruction)) == own_handler()
 }
 
 /// `key` is the lowercase name of a function that the request has just declared.

@@ -60,6 +60,27 @@ pub fn calls_are_hooked() -> bool {
     }
 }
 
+/// An instruction's handler, whose type differs between versions.
+#[inline]
+pub fn handler_of(instruction: &mut sys::zend_op) -> &mut usize {
+    // SAFETY: it is one pointer.
+    unsafe { &mut *(&raw mut instruction.handler).cast() }
+}
+
+/// The handler for an opcode with these kinds of second operand and result, if machine code can stand in front of it.
+/// Other processors, and other builds of the VM, call their handlers in other ways.
+pub fn stock_handler(opcode: u32, second: u32, result: u32) -> Option<usize> {
+    // SAFETY: zeros with an opcode and operand types are an instruction, and the calls only read tables.
+    unsafe {
+        let is_known = cfg!(target_arch = "x86_64") && sys::zend_vm_kind() as u32 == sys::ZEND_VM_KIND_HYBRID;
+        (is_known && sys::zend_get_user_opcode_handler(opcode as u8).is_none()).then_some(())?;
+        let mut model: sys::zend_op = std::mem::zeroed();
+        (model.opcode, model.op2_type, model.result_type) = (opcode as u8, second as u8, result as u8);
+        sys::zend_vm_set_opcode_handler(&mut model);
+        Some(*handler_of(&mut model))
+    }
+}
+
 /// For start-up. The engine calls these as soon as a named class or a function can be used, before any PHP code runs.
 pub fn observe_declarations(
     _class: unsafe extern "C" fn(Class, *mut sys::zend_string),

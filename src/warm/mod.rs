@@ -3,6 +3,7 @@
 //! - `caches` keeps the run-time caches of shared functions.
 //! - `autoload` declares a class without running the autoloader.
 //! - `builtins` saves an unqualified call of a built-in function its two lookups.
+//! - `calls` has a function's code fetched from memory all at once.
 //! - `texts` copies what `json_decode()` or `eval()` has made of the same text before.
 //! - `files` knows which paths exist, for as long as the kernel reports no change on their way.
 //! - `heap` keeps the memory that every request uses in huge pages.
@@ -13,6 +14,7 @@
 mod autoload;
 mod builtins;
 mod caches;
+mod calls;
 mod engine;
 mod files;
 mod heap;
@@ -49,6 +51,7 @@ pub fn start() {
     if script_cache::space().is_some() && !engine::is_observed() {
         autoload::start();
         builtins::start();
+        calls::start();
         texts::start();
         files::start();
         heap::start();
@@ -62,7 +65,7 @@ pub fn begin_request() {
     let generation = script_cache::generation().filter(|_| WARM_START.is_on());
     let is_possible = IS_INSTALLED.get() && !engine::calls_are_hooked();
     STATE.set(generation.map_or(State::Off, |_| if is_possible { State::On } else { State::Observed }));
-    script_cache::prepare_instructions_with((STATE.get() == State::On).then_some(builtins::prepare_instruction));
+    script_cache::prepare_instructions_with((STATE.get() == State::On).then_some(prepare_instructions));
     if let (Some(held), Some(set)) = (script_cache::held(), set::current()) {
         preloaded::hide_built_ins(held.generation.number, set);
     }
@@ -74,6 +77,16 @@ pub fn begin_request() {
         autoload::begin_request(shared);
         texts::begin_request(shared);
         files::begin_request();
+    }
+}
+
+/// # Safety
+/// They must be a function's complete instructions, whose literals are in place.
+unsafe fn prepare_instructions(instructions: &mut [sys::zend_op], name: Option<&ZStr>) {
+    // SAFETY: the caller's promise.
+    unsafe {
+        instructions.iter_mut().for_each(|instruction| builtins::prepare_instruction(instruction));
+        calls::prepare_instructions(instructions, name);
     }
 }
 
@@ -108,5 +121,10 @@ pub fn state() -> State {
 
 /// This worker's figures, by name.
 pub fn figures() -> impl Iterator<Item = (&'static str, u64)> {
-    caches::figures().into_iter().chain(autoload::figures()).chain(texts::figures()).chain(files::figures())
+    caches::figures()
+        .into_iter()
+        .chain(autoload::figures())
+        .chain(texts::figures())
+        .chain(files::figures())
+        .chain(calls::figures())
 }

@@ -1,14 +1,27 @@
 //! Copying functions, methods and a file's main code.
 
 use super::{Copier, Note, Step};
-use crate::zend::{LocalCell, sys};
+use crate::zend::{LocalCell, ZStr, sys};
 use std::ptr;
 
-pub(super) static PREPARE: LocalCell<Option<unsafe fn(&mut sys::zend_op)>> = LocalCell::new(None);
+/// It gets a function's instructions and its name, if it has one. It must not call PHP.
+type Prepare = unsafe fn(&mut [sys::zend_op], Option<&ZStr>);
 
-/// From now on `prepare` sees each instruction that is copied, when its operands are in place. It must not call PHP.
-pub fn prepare_instructions_with(prepare: Option<unsafe fn(&mut sys::zend_op)>) {
+static PREPARE: LocalCell<Option<Prepare>> = LocalCell::new(None);
+
+/// From now on `prepare` sees all instructions that are copied, when their operands are in place.
+pub fn prepare_instructions_with(prepare: Option<Prepare>) {
     PREPARE.set(prepare);
+}
+
+/// # Safety
+/// `first` must be the start of the function's instructions, which must be complete and ours.
+pub(super) unsafe fn prepare(code: *const sys::zend_op_array, first: *mut sys::zend_op) {
+    // SAFETY: the caller's promise, and a name is null or a live string.
+    PREPARE.get().inspect(|prepare| unsafe {
+        let name = (*code).function_name.as_ref().map(|name| ZStr::from_raw(name));
+        prepare(std::slice::from_raw_parts_mut(first, (*code).last as usize), name);
+    });
 }
 
 impl Copier<'_, '_> {
@@ -159,8 +172,8 @@ impl Copier<'_, '_> {
                     }
                     let handler = (&raw const instruction.handler).cast::<usize>();
                     copier.note(handler, Note::Handler(*handler));
-                    PREPARE.get().inspect(|prepare| prepare(instruction));
                 }
+                prepare(code, first);
                 Ok(())
             })?;
             // For a second function with the same instructions, this finds the copy.

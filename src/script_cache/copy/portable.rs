@@ -3,7 +3,7 @@
 //! A pointer may lead into the unit or into the engine's own binary, and is kept as a distance from the start of that.
 //! Slots are made anew. Strings are attached, ready for use where no shared one is wanted. A unit that points anywhere else stays in this process.
 
-use super::{Copier, Copy, Failure, Note, Step, checksum, function::PREPARE, walk};
+use super::{Copier, Copy, Failure, Note, Step, checksum, function::prepare, walk};
 use crate::zend::script::{Unit, identity};
 use crate::zend::{ZStr, string, sys};
 use hearth_core::code::Writer;
@@ -109,10 +109,8 @@ pub unsafe fn restore(writer: &mut Writer, saved: &[u8]) -> Result<Copy, Failure
         copier.resolve(code, saved.references, |copier, symbol| {
             copier.restore_string(string_at(saved.attached.as_ptr(), symbol), symbol.kind & PERMANENT != 0)
         })?;
-        if let Some(prepare) = PREPARE.get() {
-            for function in parts::<sys::zend_op_array>(saved.references, FUNCTION, start.as_ptr()) {
-                (0..(*function).last as usize).for_each(|index| prepare(&mut *(*function).opcodes.add(index)));
-            }
+        for function in parts::<sys::zend_op_array>(saved.references, FUNCTION, start.as_ptr()) {
+            prepare(function, (*function).opcodes);
         }
         let unit = start.cast::<Unit>().as_ptr();
         (*unit).checksum = checksum(unit, copier.writer.pending());
