@@ -21,21 +21,21 @@ HERE = Path(__file__).parent
 @pytest.mark.soak
 @pytest.mark.skipif(not os.environ.get("HEARTH_SOAK"), reason="NOT RUN: valgrind is left to `make soak`")
 @pytest.mark.parametrize("install", [sites.symfony, sites.laravel, sites.mediawiki, sites.wordpress])
-def test_pages_are_clean_under_valgrind(install):
+def test_pages_are_clean_under_valgrind(install, tmp_path):
     with install() as site:
         # A first visit fills the application's own caches, which is slow work and none of Hearth's.
         with fpm([*sites.EXTENSIONS, *HEARTH]) as server:
             site.visit(server)
         # Without protection: valgrind walks the whole cache at each change of its protection.
-        settings = [*sites.EXTENSIONS, *HEARTH, "pcre.jit=0", "cgi.force_redirect=0", "max_execution_time=0"]
-        settings += ["hearth.protect_values=0"]
-        cgi = ["php-cgi", *command(settings)[1:], "-T", "5", site.script, site.query]
-        environment = {"USE_ZEND_ALLOC": "0", "ZEND_DONT_UNLOAD_MODULES": "1", "HTTP_HOST": "localhost"}
-        environment |= {"REMOTE_ADDR": "127.0.0.1"}
-        environment |= {"SCRIPT_NAME": "/index.php", "REQUEST_URI": f"/index.php?{site.query}", **site.server}
-        valgrind = ["valgrind", "-q", "--error-exitcode=9", f"--suppressions={HERE}/valgrind.supp"]
-        done = subprocess.run([*valgrind, *cgi], env={**os.environ, **environment}, capture_output=True, text=True)
-        assert (done.returncode, done.stdout.count(site.marker) >= 5) == (0, True), done.stderr[:5000]
+        settings = [*sites.EXTENSIONS, *HEARTH, "pcre.jit=0", "max_execution_time=0", "hearth.protect_values=0"]
+        valgrind = ["env", "USE_ZEND_ALLOC=0", "ZEND_DONT_UNLOAD_MODULES=1", "valgrind", "-q"]
+        valgrind += [f"--log-file={tmp_path}/%p.log", f"--suppressions={HERE}/valgrind.supp"]
+        with fpm(settings, launcher=valgrind) as server:
+            for _ in range(6):
+                site.visit(server)
+            [worker] = server.workers()
+    reports = {log.stem: log.read_text()[:5000] for log in tmp_path.glob("*.log")}
+    assert str(worker) in reports and not any(reports.values()), reports
 
 
 def test_symfony_apcu_adapter_passes_the_cache_integration_tests_as_on_apcu(tmp_path):

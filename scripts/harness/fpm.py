@@ -137,9 +137,13 @@ class Server:
 
 @contextmanager
 def fpm(
-    settings: Iterable[str], workers: int = 1, pools: dict[str, list[str]] | None = None, ini: Path | None = INI
+    settings: Iterable[str],
+    workers: int = 1,
+    pools: dict[str, list[str]] | None = None,
+    ini: Path | None = INI,
+    launcher: Iterable[str] = (),
 ) -> Iterator[Server]:
-    """`pools` gives each pool's own lines of configuration."""
+    """`pools` gives each pool's own lines of configuration. `launcher` is a command that becomes the master."""
     with tempfile.TemporaryDirectory() as name:
         folder, pools = Path(name), pools or {"www": []}
         folder.chmod(0o755)
@@ -151,7 +155,7 @@ def fpm(
             lines += [f"[{pool}]", f"listen={folder}/{pool}.sock", "listen.mode=0666", "pm=static"]
             lines += [f"pm.max_children={workers}", "catch_workers_output=yes", *own]
         (folder / "fpm.conf").write_text("\n".join([*lines, ""]))
-        master = subprocess.Popen([PHP_FPM, "-F", "-R", "-y", folder / "fpm.conf", *flags(settings, ini)])
+        master = subprocess.Popen([*launcher, PHP_FPM, "-F", "-R", "-y", folder / "fpm.conf", *flags(settings, ini)])
         server = Server(master, folder)
         try:
             wait_for(lambda: server.master.poll() is not None or all(map(server.is_listening, pools)), "PHP-FPM")

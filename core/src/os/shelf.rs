@@ -17,6 +17,8 @@ pub struct Shelf {
 struct Parcel {
     header: libc::cmsghdr,
     descriptor: libc::c_int,
+    /// The kernel copies it too.
+    padding: libc::c_int,
 }
 
 impl Parcel {
@@ -25,7 +27,7 @@ impl Parcel {
         let (mut header, len): (libc::cmsghdr, _) =
             unsafe { (std::mem::zeroed(), libc::CMSG_LEN(size_of::<libc::c_int>() as u32)) };
         (header.cmsg_len, header.cmsg_level, header.cmsg_type) = (len as _, libc::SOL_SOCKET, libc::SCM_RIGHTS);
-        Self { header, descriptor }
+        Self { header, descriptor, padding: 0 }
     }
 
     /// Lends a message that has nothing but this parcel.
