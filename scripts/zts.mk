@@ -15,11 +15,12 @@ test-zts: build php-zts $(TOOLS)/pytest ## Test on a thread-safe PHP, built unde
 	@scripts/setup.sh test
 	@$(ZTS_MAKE) test-threads
 
+# This PHP has no Xdebug, which is the second setting of the tests beside a profiler.
 test-threads: test-phpt
 	cargo clippy --locked -- --deny warnings
 	$(PYTEST) --capture=no php-tests/threads
 	$(PYTEST) $(addprefix php-tests/servers/test_,native_writes.py other_servers.py one_release.py differential.py \
-		preloaded_code.py preloaded_releases.py file_cache.py warm_json.py warm_evals.py)
+		preloaded_code.py preloaded_releases.py file_cache.py warm_json.py warm_evals.py) -k "not (profiler and settings1)"
 	@$(PYTHON) scripts/conformance.py engine-twice
 
 bench-zts: php-zts ## `make bench` on that PHP, against APCu and OPcache built for it
