@@ -59,6 +59,16 @@ def test_the_script_cache_takes_them_once_it_has_grown(tmp_path):
     assert kilobytes(["opcache.enable_cli=1", "hearth.huge_pages=0"], code, tmp_path) == 0
 
 
+@pytest.mark.skipif(choice("enabled") == "always", reason="NOT RUN: this kernel gives all private memory huge pages")
+@pytest.mark.parametrize(("statements", "is_moved"), [(10, False), (6000, True)])
+def test_a_command_with_a_file_cache_takes_them_only_for_much_code(tmp_path, statements, is_moved):
+    report = "echo file_get_contents('/proc/self/smaps_rollup');"
+    script = write(tmp_path / "command.php", "<?php $sum = $step = 1;" + "$sum += $step;" * statements + report)
+    settings = [*HEARTH, "opcache.enable_cli=1", f"opcache.file_cache={tmp_path}", "opcache.file_cache_only=1"]
+    for _ in ("compiled", "read"):
+        assert (int(re.search(r"AnonHugePages: *(\d+)", php(settings, script))[1]) >= 2048) == is_moved
+
+
 @pytest.mark.skipif(choice("enabled") == "always", reason="NOT RUN: this kernel gives every heap huge pages")
 @pytest.mark.parametrize(
     ("strings", "settings", "is_moved"),

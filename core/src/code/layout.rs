@@ -23,6 +23,8 @@ const LINEAGES: usize = 256;
 pub(super) const HISTORY_WORDS: usize = 1 << 14;
 /// A generous figure for the records of one name.
 const RECORD_BYTES: usize = 640;
+/// The start of a private space's code. Clearing a huge page would take a small command longer than reading its scripts.
+const IN_SMALL_PAGES: usize = 128 << 10;
 
 #[derive(Default)]
 pub struct Config {
@@ -279,6 +281,10 @@ impl Plan {
         let protected = (records + record_bytes.min(1 << 30)).next_multiple_of(HUGE_PAGE);
         let strings = protected + (string_buckets * 4).next_multiple_of(8);
         let code = (protected + config.strings_size).max(strings).next_multiple_of(64);
+        let code = match config.is_private && config.huge_pages {
+            true => (code + IN_SMALL_PAGES).next_multiple_of(HUGE_PAGE) - IN_SMALL_PAGES,
+            false => code,
+        };
         let end = (code + config.size - config.strings_size).next_multiple_of(HUGE_PAGE);
         Self { key_buckets, records, protected, string_buckets, strings, code, end, places: 1 }
     }
