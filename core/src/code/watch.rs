@@ -3,13 +3,9 @@
 //! All workers share one queue of the kernel's notifications, with a watch on every inode between the root and each
 //! script. Which one changed is not worked out: any event starts a new epoch, and a check counts only within its own.
 //! The kernel queues an event before the call that caused it returns, so a finished change is never missed.
-//!
-//! A user may have only a few queues, so this one is made by the first worker that needs it.
 
 use crate::os::inotify::{self, Inotify};
-use crate::os::mutex::RobustMutex;
-use crate::os::region::{Backing, Region};
-use crate::os::shelf::Shelf;
+use crate::os::watches::Watches;
 use crate::{fault, shared_struct};
 use std::cell::OnceCell;
 use std::collections::HashMap;
@@ -18,7 +14,7 @@ use std::io;
 use std::os::unix::ffi::OsStrExt;
 use std::path::{Component, Path, PathBuf};
 use std::sync::Arc;
-use std::sync::atomic::{AtomicU32, AtomicU64, Ordering::*};
+use std::sync::atomic::{AtomicU64, Ordering::*};
 
 /// As the kernel allows.
 const MOST_SYMLINKS: u32 = 40;
@@ -35,26 +31,18 @@ impl Epoch {
 }
 
 shared_struct! {
-    struct Header {
+    struct Ledger {
         /// `sweeps << 32 | changes`
         epoch: AtomicU64,
-        /// Not 0 from before events are taken off the queue until the epoch shows them.
-        draining: AtomicU32,
         /// The generation that the watches are for.
         generation: AtomicU64,
-        /// The watches' numbers lie after the first and up to the second.
-        swept: AtomicU32,
-        newest: AtomicU32,
-        lock: RobustMutex,
     }
 }
 
 pub struct Watcher {
-    shelf: Arc<Shelf>,
+    watches: Arc<Watches<Ledger>>,
     /// This worker's hold on the queue, once it has asked for one.
     queue: OnceCell<io::Result<Inotify>>,
-    region: Arc<Region>,
-    most_watches: u32,
     /// Directories as they were written and as they resolve, that this worker has watched in `epoch`.
     directories: HashMap<PathBuf, Option<PathBuf>>,
     epoch: Epoch,
@@ -66,25 +54,18 @@ impl Watcher {
     }
 
     pub fn with_limit(most_watches: u32) -> io::Result<Self> {
-        let (shelf, region) = (Shelf::new()?, Region::reserved(size_of::<Header>(), &Backing::Anonymous)?);
-        let watcher = Self::over(shelf.into(), region.into(), most_watches);
-        watcher.header().lock.init();
-        watcher.header().epoch.store(1 << 32, Release);
-        Ok(watcher)
+        let watches = Watches::<Ledger>::new(most_watches)?;
+        watches.ledger().epoch.store(1 << 32, Release);
+        Ok(Self::over(watches.into()))
     }
 
-    fn over(shelf: Arc<Shelf>, region: Arc<Region>, most_watches: u32) -> Self {
-        Self { shelf, queue: OnceCell::new(), region, most_watches, directories: HashMap::new(), epoch: Epoch(0) }
+    fn over(watches: Arc<Watches<Ledger>>) -> Self {
+        Self { watches, queue: OnceCell::new(), directories: HashMap::new(), epoch: Epoch(0) }
     }
 
     /// One that shares the queue and the epoch with this, as that of a forked process does.
     pub fn for_another_thread(&self) -> Self {
-        Self::over(self.shelf.clone(), self.region.clone(), self.most_watches)
-    }
-
-    #[inline]
-    fn header(&self) -> &Header {
-        self.region.at(0)
+        Self::over(self.watches.clone())
     }
 
     #[inline]
@@ -94,10 +75,7 @@ impl Watcher {
 
     #[cold]
     fn obtain_queue(&self) -> Option<&io::Result<Inotify>> {
-        self.header().lock.try_lock().then_some(())?;
-        let queue = self.queue.get_or_init(|| Inotify::shared_on(&self.shelf));
-        self.header().lock.unlock();
-        Some(queue)
+        self.watches.queue().map(|queue| self.queue.get_or_init(|| queue))
     }
 
     /// Why this worker has no queue, if it has asked for one.
@@ -110,33 +88,27 @@ impl Watcher {
     /// The first call for a newer `generation` drops the watches of the older ones.
     #[inline]
     pub fn epoch(&self, generation: u64) -> Option<Epoch> {
-        let header = self.header();
-        // In this order: an event that has left the queue shows in `draining` until it shows in the epoch.
-        let is_settled = self.queue()?.is_quiet() && header.draining.load(SeqCst) == 0;
-        if !is_settled || generation > header.generation.load(Relaxed) {
+        let ledger = self.watches.ledger();
+        let is_settled = self.queue()?.is_quiet() && !self.watches.is_updating();
+        if !is_settled || generation > ledger.generation.load(Relaxed) {
             self.advance(generation)?;
         }
-        Some(Epoch(header.epoch.load(SeqCst)))
+        Some(Epoch(ledger.epoch.load(SeqCst)))
     }
 
     #[cold]
     fn advance(&self, generation: u64) -> Option<()> {
-        let (header, queue) = (self.header(), self.queue()?);
-        header.lock.try_lock().then_some(())?;
-        header.draining.store(1, SeqCst);
-        if generation > header.generation.load(Relaxed) {
-            let newest = header.newest.load(SeqCst);
-            (header.swept.load(Relaxed) + 1..=newest).for_each(|number| queue.unwatch(number));
-            header.swept.store(newest, Relaxed);
-            header.epoch.fetch_add(1 << 32, SeqCst);
-            header.generation.store(generation, Relaxed);
-        }
-        queue.drain(|_| {});
-        fault::point();
-        header.epoch.fetch_add(1, SeqCst);
-        header.draining.store(0, SeqCst);
-        header.lock.unlock();
-        Some(())
+        let (ledger, queue) = (self.watches.ledger(), self.queue()?);
+        self.watches.update(|_| {
+            if generation > ledger.generation.load(Relaxed) {
+                self.watches.sweep(queue);
+                ledger.epoch.fetch_add(1 << 32, SeqCst);
+                ledger.generation.store(generation, Relaxed);
+            }
+            queue.drain(|_| {});
+            fault::point();
+            ledger.epoch.fetch_add(1, SeqCst);
+        })
     }
 
     /// Watches every step of an absolute name, and returns its real path. `None` if any step cannot be watched.
@@ -175,13 +147,13 @@ impl Watcher {
 
     /// Watches the entry `name` of a real directory, and whatever it leads to.
     fn step(&mut self, directory: PathBuf, name: &OsStr, symlinks: &mut u32) -> Option<PathBuf> {
-        let (path, header) = (directory.join(name), self.header());
+        let path = directory.join(name);
         let text = |path: &Path| CString::new(path.as_os_str().as_bytes()).ok();
         let kind = path.symlink_metadata().ok()?.file_type();
-        let has_room = header.newest.load(Relaxed).saturating_sub(header.swept.load(Relaxed)) < self.most_watches;
         // A file can be a mount point too, and a symlink lies on its directory's file system.
-        (has_room && inotify::is_local(&text(if kind.is_symlink() { &directory } else { &path })?)).then_some(())?;
-        header.newest.fetch_max(self.queue()?.watch(&text(&path)?, kind.is_dir())?, SeqCst);
+        let place = text(if kind.is_symlink() { &directory } else { &path })?;
+        (self.watches.has_room() && inotify::is_local(&place)).then_some(())?;
+        self.watches.count(self.queue()?.watch(&text(&path)?, kind.is_dir())?);
         if !kind.is_symlink() {
             return Some(path);
         }

@@ -16,3 +16,4 @@ pub mod shelf;
 pub mod shield;
 pub mod time;
 mod trap;
+pub mod watches;

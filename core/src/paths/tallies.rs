@@ -4,9 +4,7 @@
 //! change in it. Many entries share a tally, which errs towards walking again.
 
 use crate::os::inotify::{self, Event, Inotify};
-use crate::os::mutex::RobustMutex;
-use crate::os::region::{Backing, Region};
-use crate::os::shelf::Shelf;
+use crate::os::watches::Watches;
 use crate::{fault, shared_struct};
 use std::ffi::CStr;
 use std::io;
@@ -18,18 +16,12 @@ const MOST_WATCHES: u32 = 4096;
 const SWEEP_SECONDS: u32 = 600;
 
 shared_struct! {
-    struct Header {
+    struct Ledger {
         /// Goes up whenever any tally has.
         round: AtomicU64,
         /// Goes up when the tallies have missed something.
         lapses: AtomicU64,
-        /// Not 0 from before events are taken off the queue until all of the above show them.
-        counting: AtomicU32,
-        /// The watches' numbers lie after the first and up to the second.
-        swept: AtomicU32,
-        newest: AtomicU32,
         swept_at: AtomicU32,
-        lock: RobustMutex,
         tallies: [AtomicU32; TALLIES],
     }
 }
@@ -55,70 +47,50 @@ pub(super) struct Standing {
     pub lapses: u64,
 }
 
-pub struct Tallies {
-    shelf: Shelf,
-    region: Region,
-    most_watches: u32,
-}
+pub struct Tallies(Watches<Ledger>);
 
 impl Tallies {
-    /// For before the workers are forked. The queue is made only when one of them needs it.
+    /// For before the workers are forked.
     pub fn new() -> io::Result<Self> {
         Self::with_limit(MOST_WATCHES.min(inotify::most_watches() / 8))
     }
 
     pub fn with_limit(most_watches: u32) -> io::Result<Self> {
-        let region = Region::reserved(size_of::<Header>(), &Backing::Anonymous)?;
-        let tallies = Self { shelf: Shelf::new()?, region, most_watches };
-        tallies.header().lock.init();
-        Ok(tallies)
-    }
-
-    #[inline]
-    fn header(&self) -> &Header {
-        self.region.at(0)
-    }
-
-    /// `None` while another worker is at it.
-    fn locked<T>(&self, body: impl FnOnce(&Header) -> T) -> Option<T> {
-        let header = self.header();
-        let result = header.lock.try_lock().then(|| body(header))?;
-        header.lock.unlock();
-        Some(result)
+        Watches::new(most_watches).map(Self)
     }
 
     pub(super) fn queue(&self) -> Option<io::Result<Inotify>> {
-        self.locked(|_| Inotify::shared_on(&self.shelf))
+        self.0.queue()
+    }
+
+    #[inline]
+    fn counter(&self, tally: Tally) -> &AtomicU32 {
+        &self.0.ledger().tallies[usize::from(tally.0)]
     }
 
     #[inline]
     pub(super) fn read(&self, tally: Tally) -> u32 {
-        self.header().tallies[usize::from(tally.0)].load(SeqCst)
+        self.counter(tally).load(SeqCst)
     }
 
     /// Brings the tallies up to date, unless another worker is in the middle of that. It never waits.
-    ///
-    /// The queue must have been looked at first: an event that has left it shows in `counting` until it is counted.
     #[inline]
     pub(super) fn settle(&self, queue: &Inotify, has_events: bool) -> Option<Standing> {
-        let header = self.header();
-        if has_events || header.counting.load(SeqCst) != 0 {
+        if has_events || self.0.is_updating() {
             self.update(|| self.count(queue))?;
         }
-        Some(Standing { round: header.round.load(SeqCst), lapses: header.lapses.load(SeqCst) })
+        let ledger = self.0.ledger();
+        Some(Standing { round: ledger.round.load(SeqCst), lapses: ledger.lapses.load(SeqCst) })
     }
 
     /// `body` says whether the tallies are complete.
-    #[cold]
     fn update(&self, body: impl FnOnce() -> bool) -> Option<()> {
-        self.locked(|header| {
-            let was_cut_short = header.counting.swap(1, SeqCst) != 0;
+        self.0.update(|was_cut_short| {
             if !body() || was_cut_short {
-                header.lapses.fetch_add(1, SeqCst);
+                self.0.ledger().lapses.fetch_add(1, SeqCst);
             }
             fault::point();
-            header.round.fetch_add(1, SeqCst);
-            header.counting.store(0, SeqCst);
+            self.0.ledger().round.fetch_add(1, SeqCst);
         })
     }
 
@@ -127,9 +99,7 @@ impl Tallies {
         let is_empty = queue.drain(|event| {
             fault::point();
             match event {
-                Event::Change { watch, name } => {
-                    self.header().tallies[usize::from(Tally::of(watch, name).0)].fetch_add(1, SeqCst);
-                }
+                Event::Change { watch, name } => _ = self.counter(Tally::of(watch, name)).fetch_add(1, SeqCst),
                 Event::Overflow => has_overflowed = true,
             }
         });
@@ -138,26 +108,17 @@ impl Tallies {
 
     /// The number of a directory's watch.
     pub(super) fn watch(&self, queue: &Inotify, directory: &CStr, now: u32) -> Option<u32> {
-        let header = self.header();
-        let has_room = || header.newest.load(SeqCst).saturating_sub(header.swept.load(SeqCst)) < self.most_watches;
-        if !has_room() {
-            if now.wrapping_sub(header.swept_at.load(Relaxed)) >= SWEEP_SECONDS {
-                self.update(|| self.sweep(queue, now));
-            }
-            return None;
+        if self.0.has_room() {
+            return queue.watch_entries(directory).inspect(|&watch| self.0.count(watch));
         }
-        let watch = queue.watch_entries(directory)?;
-        header.newest.fetch_max(watch, SeqCst);
-        Some(watch)
-    }
-
-    fn sweep(&self, queue: &Inotify, now: u32) -> bool {
-        let header = self.header();
-        let newest = header.newest.load(SeqCst);
-        (header.swept.load(SeqCst) + 1..=newest).for_each(|watch| queue.unwatch(watch));
-        fault::point();
-        header.swept.store(newest, SeqCst);
-        header.swept_at.store(now, Relaxed);
-        false
+        let swept_at = &self.0.ledger().swept_at;
+        if now.wrapping_sub(swept_at.load(Relaxed)) >= SWEEP_SECONDS {
+            self.update(|| {
+                self.0.sweep(queue);
+                swept_at.store(now, Relaxed);
+                false
+            });
+        }
+        None
     }
 }
