@@ -53,7 +53,15 @@ enum Place {
 
 /// The last directory that was walked to. The next path mostly shares all or much of its way.
 #[derive(Default)]
-pub(super) struct Trail(Vec<(Vec<u8>, Place, Grounds, u32)>);
+pub(super) struct Trail(Vec<Stop>);
+
+/// Where one name of a path has led, and in how many steps from the root.
+struct Stop {
+    name: Vec<u8>,
+    place: Place,
+    grounds: Grounds,
+    steps: u32,
+}
 
 pub(super) struct Walk<'w> {
     pub tallies: &'w Tallies,
@@ -69,21 +77,19 @@ impl Walk<'_> {
     /// `None` if any step of this absolute path cannot be watched. The trail must be from the same lapse and mounts.
     pub fn to(&self, path: &[u8], Trail(trail): &mut Trail) -> Option<(Presence, Grounds)> {
         let names = || path.split(|&byte| byte == b'/');
-        let is_good = |((known, _, grounds, _), name): &(&(Vec<u8>, _, Grounds, _), _)| {
-            known == name && grounds.hold(self.tallies)
-        };
+        let is_good = |(stop, name): &(&Stop, &[u8])| stop.name == *name && stop.grounds.hold(self.tallies);
         trail.truncate(trail.iter().zip(names()).take_while(is_good).count());
         if trail.is_empty() {
-            trail.push((Vec::new(), root()?, Grounds::default(), 0));
+            trail.push(Stop { name: Vec::new(), place: root()?, grounds: Grounds::default(), steps: 0 });
         }
         for name in names().skip(trail.len()) {
-            let (_, from, grounds, steps) = trail.last_mut()?;
-            self.enter(from, grounds)?;
-            let (mut grounds, mut steps) = (grounds.clone(), *steps);
-            let place = self.step(from.clone(), name, &mut grounds, &mut steps)?;
-            trail.push((name.into(), place, grounds, steps));
+            let from = trail.last_mut()?;
+            self.enter(&mut from.place, &mut from.grounds)?;
+            let (mut grounds, mut steps) = (from.grounds.clone(), from.steps);
+            let place = self.step(from.place.clone(), name, &mut grounds, &mut steps)?;
+            trail.push(Stop { name: name.into(), place, grounds, steps });
         }
-        let (_, place, grounds, _) = trail.last()?;
+        let Stop { place, grounds, .. } = trail.last()?;
         Some((if let Place::Elsewhere(presence) = place { *presence } else { Presence::Present }, grounds.clone()))
     }
 

@@ -43,6 +43,12 @@ struct Facts {
     begun_at: u32,
 }
 
+impl Facts {
+    fn new(lapses: u64, now: u32) -> Self {
+        Self { lapses, begun_at: now, ..Self::default() }
+    }
+}
+
 /// Paths may be a stranger's, but there are too few of them here for collisions to hurt.
 type Hasher = BuildHasherDefault<ahash::AHasher>;
 
@@ -74,7 +80,7 @@ impl<'t> Memo<'t> {
     /// What is at an absolute path right now, if that is known and `is_useful`. `now` is in seconds.
     #[inline]
     pub fn presence(&mut self, path: &[u8], now: u32, is_useful: impl Fn(Presence) -> bool) -> Option<Presence> {
-        let Some(fact) = self.facts.by_path.get_mut(path) else {
+        let Some(fact) = self.facts.by_path.get(path) else {
             self.consider(path, now);
             return None;
         };
@@ -84,14 +90,8 @@ impl<'t> Memo<'t> {
             return None;
         };
         (is_due || is_useful(presence)).then_some(())?;
-        let (queue, mounts) = self.sources.as_ref()?.as_ref().ok()?;
-        let news = mounts.news_with(queue.as_fd());
-        let standing = self.tallies.settle(queue, news.of_queue);
-        if news.of_mounts || standing.is_some_and(|standing| standing.lapses != self.facts.lapses) {
-            self.facts = Facts::default();
-            return None;
-        }
-        let round = standing?.round;
+        let round = self.catch_up(now)?;
+        let fact = self.facts.by_path.get_mut(path)?;
         let holds = fact.round == round || fact.grounds.hold(self.tallies);
         if !holds || (is_due && !kernel_agrees(path, presence)) {
             (fact.presence, fact.asked_at) = (None, now);
@@ -99,6 +99,19 @@ impl<'t> Memo<'t> {
         }
         (fact.round, fact.asked_at) = (round, if is_due { now } else { fact.asked_at });
         is_useful(presence).then_some(presence)
+    }
+
+    /// The round, unless another worker is counting. All facts go if something has changed that no tally shows.
+    #[inline]
+    fn catch_up(&mut self, now: u32) -> Option<u64> {
+        let (queue, mounts) = self.sources.as_ref()?.as_ref().ok()?;
+        let news = mounts.news_with(queue.as_fd());
+        let standing = self.tallies.settle(queue, news.of_queue);
+        let lapses = standing.map_or(self.facts.lapses, |standing| standing.lapses);
+        if news.of_mounts || lapses != self.facts.lapses {
+            self.facts = Facts::new(lapses, now);
+        }
+        Some(standing?.round)
     }
 
     /// Most paths that are asked about once are made up, and would only use up watches.
@@ -132,18 +145,14 @@ impl<'t> Memo<'t> {
                 Err(cause) => Some(Err(cause)),
             };
         }
-        let (queue, mounts) = self.sources.as_ref()?.as_ref().ok()?;
-        let news = mounts.news_with(queue.as_fd());
-        let standing = self.tallies.settle(queue, news.of_queue);
+        let round = self.catch_up(now)?;
         let is_full = self.facts.bytes >= MOST_BYTES && !self.facts.by_path.contains_key(path);
-        let lapses = standing.map_or(self.facts.lapses, |standing| standing.lapses);
-        let is_stale = is_full && now.wrapping_sub(self.facts.begun_at) >= FULL_SECONDS;
-        if news.of_mounts || lapses != self.facts.lapses || is_stale || self.facts.bytes == 0 {
-            self.facts = Facts { lapses, begun_at: now, ..Facts::default() };
+        if self.facts.bytes == 0 || (is_full && now.wrapping_sub(self.facts.begun_at) >= FULL_SECONDS) {
+            self.facts = Facts::new(self.facts.lapses, now);
         } else if is_full {
             return None;
         }
-        let round = standing?.round;
+        let (queue, _) = self.sources.as_ref()?.as_ref().ok()?;
         let found = Walk { tallies: self.tallies, queue, now }.to(path, &mut self.facts.trail);
         let (presence, grounds) = found.filter(|(presence, _)| kernel_agrees(path, *presence)).unzip();
         let fact = Fact { presence, grounds: grounds.unwrap_or_default(), round, asked_at: now };
