@@ -52,8 +52,9 @@ pub fn start() {
     let is_wanted = WATCH_FILES.is_on() && request::sapi_name() == b"fpm-fcgi" && !threads::ARE_POSSIBLE;
     let Some(Ok(tallies)) = is_wanted.then(Tallies::new) else { return };
     TALLIES.set(Some(Box::leak(Box::new(tallies))));
+    let stock = module::StockCode::find();
     for ((name, question, handler), original) in FUNCTIONS.into_iter().zip(&ORIGINALS) {
-        if matches!(question, Question::OtherView) || module::has_stock_handler(name) {
+        if matches!(question, Question::OtherView) || stock.handles(name) {
             original.set(module::replace_handler(name, handler));
         }
     }
@@ -120,7 +121,10 @@ fn ends_in_a_name(path: &ZStr) -> bool {
     !["/", "/.", "/.."].iter().any(|end| path.bytes().ends_with(end.as_bytes()))
 }
 
+pub fn bytes() -> u64 {
+    MEMO.with(|memo| memo.as_ref().map(Memo::bytes)).flatten().unwrap_or(0) as u64
+}
+
 pub fn figures() -> [(&'static str, u64); 2] {
-    let bytes = MEMO.with(|memo| memo.as_ref().map(Memo::bytes)).flatten().unwrap_or(0);
-    [("paths_answered", ANSWERED.get()), ("path_bytes", bytes as u64)]
+    [("paths_answered", ANSWERED.get()), ("path_bytes", bytes())]
 }

@@ -101,7 +101,7 @@ pub fn wind_down() {
 
 pub fn end_request() {
     if STATE.replace(State::Off) == State::On {
-        heap::end_request(|| figures().filter(|(name, _)| name.ends_with("_bytes")).map(|(_, bytes)| bytes).sum());
+        heap::end_request(|| caches::bytes() + autoload::bytes() + texts::bytes() + files::bytes());
     }
     autoload::stop();
     caches::end_request();

@@ -4,6 +4,7 @@ use super::call::Handler;
 use super::signature::{self, Function};
 use super::{LocalCell, OwnedStr, local, sys};
 use std::ffi::{CStr, CString, c_int};
+use std::ops::Range;
 use std::ptr;
 
 pub const PHP_VERSION: &CStr = match CStr::from_bytes_with_nul(sys::PHP_VERSION) {
@@ -113,21 +114,27 @@ fn handler_field(name: &str) -> Option<*mut Option<Handler>> {
     }
 }
 
-/// For start-up.
-pub fn handler_of(name: &str) -> Option<Handler> {
-    // SAFETY: a field of a live function.
-    unsafe { *handler_field(name)? }
-}
+/// The code that PHP's own handlers lie in, and Phar's, which pass every absolute path on.
+pub struct StockCode(Vec<Range<usize>>);
 
-/// Whether a function has the handler that PHP gave it, or Phar's, which passes every absolute path on. For start-up.
-pub fn has_stock_handler(name: &str) -> bool {
-    // SAFETY: the registry's values are modules, and a module's name lies in its library.
-    let in_phar = unsafe {
-        let phar = sys::zend_hash_str_find(&raw const sys::module_registry, c"phar".as_ptr(), 4).as_ref();
-        phar.map(|phar| (*phar.value.ptr.cast::<sys::zend_module_entry>()).name.addr())
-    };
-    let owners = hearth_core::objects_holding(&[(sys::execute_ex as *const ()).addr(), in_phar.unwrap_or(0)]);
-    handler_of(name).is_some_and(|handler| owners.iter().any(|owner| owner.addresses.contains(&(handler as usize))))
+impl StockCode {
+    /// For start-up.
+    pub fn find() -> Self {
+        // SAFETY: the registry's values are modules, and a module's name lies in its library.
+        let in_phar = unsafe {
+            let phar = sys::zend_hash_str_find(&raw const sys::module_registry, c"phar".as_ptr(), 4).as_ref();
+            phar.map(|phar| (*phar.value.ptr.cast::<sys::zend_module_entry>()).name.addr())
+        };
+        let owners = hearth_core::objects_holding(&[(sys::execute_ex as *const ()).addr(), in_phar.unwrap_or(0)]);
+        Self(owners.into_iter().map(|owner| owner.addresses).collect())
+    }
+
+    /// Whether a function's handler lies there. For start-up.
+    pub fn handles(&self, name: &str) -> bool {
+        // SAFETY: a field of a live function.
+        let handler = handler_field(name).and_then(|field| unsafe { *field });
+        handler.is_some_and(|handler| self.0.iter().any(|code| code.contains(&(handler as usize))))
+    }
 }
 
 /// Gives an internal function another handler, and returns the old one. For start-up.

@@ -106,8 +106,12 @@ unsafe extern "C" fn autoload(name: *mut sys::zend_string, key: *mut sys::zend_s
     }
 }
 
+pub fn bytes() -> u64 {
+    WORKER.with(|worker| worker.as_ref().map(|worker| worker.book.bytes())).flatten().unwrap_or(0) as u64
+}
+
 pub fn figures() -> [(&'static str, u64); 3] {
-    let of = |worker: &Worker| [worker.replayed, worker.left_to_php, worker.book.bytes() as u64];
-    let [replayed, left, bytes] = WORKER.with(|worker| worker.as_ref().map(of)).flatten().unwrap_or_default();
-    [("autoloads_replayed", replayed), ("autoloads_run", left), ("autoload_bytes", bytes)]
+    let of = |worker: &Worker| [worker.replayed, worker.left_to_php];
+    let [replayed, left] = WORKER.with(|worker| worker.as_ref().map(of)).flatten().unwrap_or_default();
+    [("autoloads_replayed", replayed), ("autoloads_run", left), ("autoload_bytes", bytes())]
 }

@@ -143,11 +143,12 @@ pub fn learn() {
     });
 }
 
+pub fn bytes() -> u64 {
+    WORKER.with(|worker| worker.as_ref().map(|worker| worker.memory.bytes())).flatten().unwrap_or(0) as u64
+}
+
 pub fn figures() -> [(&'static str, u64); 4] {
-    let of = |worker: &Worker| {
-        [worker.memory.function_count() as u64, worker.memory.bytes() as u64, worker.studies, worker.installed]
-    };
-    let [functions, bytes, studies, installed] =
-        WORKER.with(|worker| worker.as_ref().map(of)).flatten().unwrap_or_default();
-    [("functions", functions), ("cache_bytes", bytes), ("studies", studies), ("caches_reused", installed)]
+    let of = |worker: &Worker| [worker.memory.function_count() as u64, worker.studies, worker.installed];
+    let [functions, studies, installed] = WORKER.with(|worker| worker.as_ref().map(of)).flatten().unwrap_or_default();
+    [("functions", functions), ("cache_bytes", bytes()), ("studies", studies), ("caches_reused", installed)]
 }

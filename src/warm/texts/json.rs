@@ -14,7 +14,7 @@ static ORIGINAL: LocalCell<Option<Handler>> = LocalCell::new(None);
 
 /// For start-up. A handler that another extension has put there stays.
 pub fn start() {
-    if module::has_stock_handler("json_decode") {
+    if module::StockCode::find().handles("json_decode") {
         ORIGINAL.set(module::replace_handler("json_decode", decode));
     }
 }

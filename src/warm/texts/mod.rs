@@ -9,7 +9,7 @@ mod model;
 mod worker;
 
 use crate::zend::request;
-pub use worker::{begin_request, end_request, figures};
+pub use worker::{begin_request, bytes, end_request, figures};
 
 /// For start-up.
 pub fn start() {

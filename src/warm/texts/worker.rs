@@ -66,8 +66,11 @@ pub fn keep(hash: u64, question: Question, make: impl FnOnce(&mut Maker, usize) 
     with(|worker| worker.library.keep(hash, question, make));
 }
 
+pub fn bytes() -> u64 {
+    with(|worker| worker.library.bytes()).unwrap_or(0) as u64
+}
+
 pub fn figures() -> [(&'static str, u64); 3] {
-    let of = |worker: &mut Worker| [worker.models_reused, worker.code_reused, worker.library.bytes() as u64];
-    let [models, code, bytes] = with(of).unwrap_or_default();
-    [("json_reused", models), ("evals_reused", code), ("text_bytes", bytes)]
+    let [models, code] = with(|worker| [worker.models_reused, worker.code_reused]).unwrap_or_default();
+    [("json_reused", models), ("evals_reused", code), ("text_bytes", bytes())]
 }
