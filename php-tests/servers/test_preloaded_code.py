@@ -214,6 +214,10 @@ def test_a_preloaded_file_that_changes_or_is_invalidated_is_not_declared_again(t
         ("nonsense nonsense", "syntax error"),
         ("require 'absent.php';", "Failed opening required 'absent.php'"),
         ("exit;", "has failed: it has called exit"),
+        ("ob_start(); throw new Exception('buffered');", "Uncaught Exception: buffered"),
+        ("register_shutdown_function(fn () => print error_get_last()['line'] . ' is bad'); nope();", "1 is bad"),
+        ("register_shutdown_function(fn () => throw new Exception); exit;", "has failed: it has called exit"),
+        ("register_shutdown_function(fn () => eval('function f() { break; }'));", "'break' not in the"),
         ("posix_kill(getmypid(), 9);", "has failed: its process was killed by signal 9"),
     ],
 )
@@ -221,6 +225,19 @@ def test_php_does_not_start_if_the_script_fails(tmp_path, script, told):
     settings = [*HEARTH, *extensions("posix"), *preloading(tmp_path, script)]
     done = subprocess.run(command(settings, "-r", "echo 'it ran';"), capture_output=True, text=True)
     assert done.returncode != 0 and told in done.stdout + done.stderr and "it ran" not in done.stdout
+
+
+@pytest.mark.parametrize("ending", ["exit(3)", "throw new Exception('late')"])
+@pytest.mark.parametrize(
+    "hook",
+    ["register_shutdown_function($end);", "$kept = new class { function __destruct() { $GLOBALS['end'](); } };"],
+    ids=["shutdown function", "destructor"],
+)
+@pytest.mark.parametrize("cache", [HEARTH, OPCACHE], ids=["hearth", "opcache"])
+def test_a_script_that_has_reached_its_end_counts_however_it_is_wound_down(tmp_path, cache, hook, ending):
+    script = f"class Base {{}} {COMPILE} $end = function () {{ eval('class Last {{}}'); {ending}; }}; {hook}"
+    settings = [*cache, *preloading(tmp_path, script, "class Child extends Base {}")]
+    assert php(settings, "-r", "echo json_encode([get_parent_class('Child'), new Last]);").endswith('["Base",{}]')
 
 
 def test_a_set_that_does_not_fit_names_the_setting(tmp_path):

@@ -26,6 +26,24 @@ pub struct Job {
     pub is_detached: bool,
 }
 
+enum Cause {
+    /// A fatal error, which PHP has reported.
+    Fatal(Vec<u8>),
+    Other(String),
+}
+
+impl<T: Into<String>> From<T> for Cause {
+    fn from(text: T) -> Self {
+        Self::Other(text.into())
+    }
+}
+
+impl Cause {
+    fn fatal_or(otherwise: &str) -> Self {
+        bare::fatal_error().map_or_else(|| otherwise.into(), Self::Fatal)
+    }
+}
+
 impl Job {
     pub fn drop_rights(&mut self) -> Result<(), String> {
         let dropped = self.account.take().filter(|account| account.id() != 0).map(|account| account.assume());
@@ -36,30 +54,36 @@ impl Job {
     pub fn start(&mut self, lineage: &'static Lineage) -> Option<Child> {
         lineage.begin(self.server.space.due_for(lineage)?, unix_now());
         let run = || {
-            let Err(cause) = self.run(lineage) else { return 0 };
-            let fatal = bare::fatal_error();
-            lineage.fail(fatal.as_deref().unwrap_or(cause.as_bytes()));
-            if fatal.is_some() { REPORTED } else { 1 }
+            let (cause, code) = match self.run(lineage) {
+                Ok(()) => return 0,
+                Err(Cause::Fatal(error)) => (error, REPORTED),
+                Err(Cause::Other(text)) => (text.into_bytes(), 1),
+            };
+            lineage.fail(&cause);
+            code
         };
         Child::spawn(run).inspect_err(|cause| fail_to_fork(lineage, cause)).ok()
     }
 
-    fn run(&mut self, lineage: &'static Lineage) -> Result<(), String> {
+    fn run(&mut self, lineage: &'static Lineage) -> Result<(), Cause> {
         self.drop_rights()?;
         Child::end_with_parent();
         module::disable_functions(&choice::disabled_functions(self.server, lineage));
         build::prepare(lineage);
         LINEAGE.set(Some(lineage));
         let keep_line = |line: &[u8]| _ = LINEAGE.get().inspect(|lineage| lineage.log.append(&[line, b"\0"].concat()));
-        bare::begin(self.is_detached.then_some(keep_line)).then_some(()).ok_or("its request could not begin")?;
+        bare::begin(self.is_detached.then_some(keep_line))
+            .then_some(())
+            .ok_or_else(|| Cause::fatal_or("its request could not begin"))?;
         build::begin(lineage)?;
         if self.is_common {
             bare::lift_open_basedir();
         }
-        bare::run(&self.script).then_some(()).ok_or("it has called exit")?;
+        let outcome = bare::run(&self.script).then_some(()).ok_or_else(|| Cause::fatal_or("it has called exit"));
+        outcome.and(bare::wind_down().map_err(Cause::Fatal))?;
         // The process is about to end, so a bailout may pass over destructors.
         bailout::catch(|| build::finish(&self.script, &ffi::take_headers()))
-            .map_err(|_| "it could not be linked")??;
+            .map_err(|_| Cause::fatal_or("it could not be linked"))??;
         bare::end();
         Ok(())
     }

@@ -82,7 +82,7 @@ pub fn lift_open_basedir() {
     unsafe { sys::pg!(open_basedir) = ptr::null_mut() };
 }
 
-/// Runs a file, its shutdown functions and its destructors. `false` if it has failed or called `exit`.
+/// Runs a file. `false` if it has failed or called `exit`.
 pub fn run(script: &[u8]) -> bool {
     let mut handle = std::mem::MaybeUninit::uninit();
     // SAFETY: a request is running, and the handle is initialised, used and destroyed in place.
@@ -92,15 +92,29 @@ pub fn run(script: &[u8]) -> bool {
         sys::zend_destroy_file_handle(handle.as_mut_ptr());
         if !sys::eg!(exception).is_null() {
             sys::zend_exception_error(sys::eg!(exception), sys::E_ERROR as c_int);
-        } else if result == sys::SUCCESS {
-            sys::php_call_shutdown_functions();
-            sys::php_free_shutdown_functions();
-            sys::zend_call_destructors();
-            sys::php_output_end_all();
         }
         result == sys::SUCCESS && !sys::cg!(unclean_shutdown) && fatal_error().is_none()
     };
     bailout::catch(run).unwrap_or(false)
+}
+
+/// Runs the script's shutdown functions, destructors and output handlers, whatever has become of it.
+///
+/// `exit` and an uncaught exception unwind in good order. Any other fatal error may leave a declaration half made, and
+/// is returned.
+pub fn wind_down() -> Result<(), Vec<u8>> {
+    let steps = [
+        sys::php_call_shutdown_functions,
+        sys::php_free_shutdown_functions,
+        sys::zend_call_destructors,
+        sys::php_output_end_all,
+    ];
+    let run = |step: unsafe extern "C" fn()| {
+        // SAFETY: a request is running, and these are the first steps of any request's end.
+        _ = bailout::catch(|| unsafe { step() });
+        fatal_error().filter(|error| !error.starts_with(b"Uncaught "))
+    };
+    steps.map(run).into_iter().flatten().next().map_or(Ok(()), Err)
 }
 
 /// The fatal error that the engine has reported, with its place.
