@@ -71,6 +71,13 @@ CASES = {
         """namespace App; echo json_encode([User::run(), strrev('x'), \\strrev('ab')]);""",
         '[["ours","Ab"],"ours","ba"]',
     ),
+    "the script switches the cache off": (
+        "ini_set('opcache.enable', 0); require __DIR__ . '/lib0.php'; opcache_compile_file(__DIR__ . '/lib1.php');",
+        "echo json_encode([get_parent_class('Child'), require __DIR__ . '/lib0.php', ini_get('opcache.enable')]);",
+        '["Base",7,"1"]',
+        "class Base {} return 7;",
+        "class Child extends Base {}",
+    ),
     "superglobals are filled": (
         "function method() { return $_SERVER['REQUEST_METHOD']; }",
         "echo method();",
@@ -238,6 +245,18 @@ def test_a_script_that_has_reached_its_end_counts_however_it_is_wound_down(tmp_p
     script = f"class Base {{}} {COMPILE} $end = function () {{ eval('class Last {{}}'); {ending}; }}; {hook}"
     settings = [*cache, *preloading(tmp_path, script, "class Child extends Base {}")]
     assert php(settings, "-r", "echo json_encode([get_parent_class('Child'), new Last]);").endswith('["Base",{}]')
+
+
+def test_warnings_are_displayed_as_start_up_errors_and_a_failure_is_never_silent(tmp_path):
+    def run(script, *settings):
+        settings = [*HEARTH, *preloading(tmp_path, script), "display_errors=1", "log_errors=0", *settings]
+        done = subprocess.run(command(settings, "-r", "echo 'it ran';"), capture_output=True, text=True)
+        return done.stdout, done.stderr
+
+    assert run("echo $absent;", "display_startup_errors=0") == ("it ran", "")
+    assert "Undefined variable $absent" in run("echo $absent;", "display_startup_errors=1")[0]
+    for setting in ("display_errors=0", "display_startup_errors=0"):
+        assert "has failed: Uncaught Error: Call to undefined function nope()" in run("nope();", setting)[1]
 
 
 def test_a_set_that_does_not_fit_names_the_setting(tmp_path):

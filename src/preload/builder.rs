@@ -11,7 +11,7 @@ use hearth_core::{Account, Child};
 use std::os::unix::process::ExitStatusExt;
 use std::process::ExitStatus;
 
-/// Its exit code if PHP has reported the failure by its own means.
+/// Its exit code if PHP has displayed the failure by its own means.
 pub const REPORTED: i32 = 255;
 
 static LINEAGE: LocalCell<Option<&'static Lineage>> = LocalCell::new(None);
@@ -56,7 +56,7 @@ impl Job {
         let run = || {
             let (cause, code) = match self.run(lineage) {
                 Ok(()) => return 0,
-                Err(Cause::Fatal(error)) => (error, REPORTED),
+                Err(Cause::Fatal(error)) => (error, if bare::displays_errors() { REPORTED } else { 1 }),
                 Err(Cause::Other(text)) => (text.into_bytes(), 1),
             };
             lineage.fail(&cause);

@@ -43,6 +43,7 @@ struct Process {
     generation: u64,
 }
 
+static STAYS_ON: LocalCell<bool> = LocalCell::new(false);
 static SPACE: LocalCell<Option<&'static CodeSpace>> = LocalCell::new(None);
 static REQUEST: LocalCell<Option<Request>> = LocalCell::new(None);
 static HELD: LocalCell<Option<Held>> = LocalCell::new(None);
@@ -117,14 +118,24 @@ pub(super) fn request() -> Option<Request> {
 /// The running request, if it is to use the cache.
 #[inline]
 pub(super) fn active() -> Option<Request> {
-    request().filter(|_| OPCACHE_ENABLE.is_on())
+    request().filter(|_| is_on())
+}
+
+#[inline]
+fn is_on() -> bool {
+    OPCACHE_ENABLE.is_on() || STAYS_ON.get()
+}
+
+/// From now on `opcache.enable` cannot switch this process's cache off.
+pub(super) fn keep_on() {
+    STAYS_ON.set(true);
 }
 
 /// The running request, if its includes are Hearth's business. With caching off, preloaded code still needs its own
 /// files and its own release.
 #[inline]
 pub(super) fn hooked() -> Option<Request> {
-    request().filter(|_| OPCACHE_ENABLE.is_on() || held().is_some())
+    request().filter(|_| is_on() || held().is_some())
 }
 
 /// The generation of the running request, if that is to use the cache.

@@ -49,6 +49,8 @@ pub fn is_under_way() -> bool {
 /// When that request has begun.
 pub fn begin(lineage: &Lineage) -> Result<(), String> {
     let request = state::active().ok_or("the script cache has no seat for it. Raise hearth.max_workers")?;
+    // An application's bootstrap may switch it off, with its requests in mind.
+    state::keep_on();
     lineage.begin(request.generation.identity(), unix_now());
     // The compiler gives a preloaded class per-request pointers of its own.
     slots::make_way(request.generation.most_slots());
@@ -130,7 +132,7 @@ fn place(writer: &mut Writer, bytes: &[u8]) -> Result<&'static [u8], Full> {
 
 /// When the script has run: completes the set, and gives it to the lineage's later requests.
 pub fn finish(script: &[u8], headers: &[Vec<u8>]) -> Result<(), String> {
-    let generation = state::active().ok_or("it has switched the script cache off")?.generation;
+    let generation = state::active().expect("a build is under way").generation;
     if state::has_loaded_a_module() {
         return Err("it has called dl()".into());
     }

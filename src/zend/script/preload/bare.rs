@@ -70,6 +70,10 @@ pub fn begin(to_log: Option<Log>) -> bool {
         (sys::sg!(headers_sent), sys::sg!(request_info).no_headers) = (true as _, true);
         sys::php_output_set_status(0);
         sys::pg!(during_request_startup) = false;
+        // Its errors count as start-up errors: they would come before the output of every command.
+        if !sys::pg!(display_startup_errors) {
+            sys::pg!(display_errors) = 0;
+        }
         sys::cg!(compiler_options) |= OPTIONS;
         sys::cg!(skip_shebang) = true;
     }
@@ -115,6 +119,11 @@ pub fn wind_down() -> Result<(), Vec<u8>> {
         fatal_error().filter(|error| !error.starts_with(b"Uncaught "))
     };
     steps.map(run).into_iter().flatten().next().map_or(Ok(()), Err)
+}
+
+pub fn displays_errors() -> bool {
+    // SAFETY: a plain read.
+    unsafe { sys::pg!(display_errors) != 0 }
 }
 
 /// The fatal error that the engine has reported, with its place.
