@@ -18,6 +18,12 @@ $declarations = [
     'no longer an enum' => 'class A { public $n; protected $inner; private $list; public $self; } class E { const X = 1; }',
     'missing' => 'enum E { case X; }',
     'missing, with a callback' => 'enum E { case X; } function tell($class) { echo "no $class\n"; } ini_set("unserialize_callback_func", "tell");',
+    'missing, with a method as the callback' => 'namespace N; class C { static function tell($class) { echo "no $class\n"; } } ini_set("unserialize_callback_func", C::class . "::tell"); eval("enum E { case X; }");',
+    'declared by the callback' => 'enum E { case X; } function make($name) { echo "make $name\n"; class A { public $n; protected $inner; private $list; public $self; } } ini_set("unserialize_callback_func", "make");',
+    'autoloaded after the callback' => 'enum E { case X; } function late() { spl_autoload_register(function () { class A { function __wakeup() { echo "up\n"; } } }); } ini_set("unserialize_callback_func", "late");',
+    'autoloaded, with a callback' => 'enum E { case X; } spl_autoload_register(function () { class A { public $n; protected $inner; private $list; public $self; } }); ini_set("unserialize_callback_func", "var_dump");',
+    'a callback that throws' => 'enum E { case X; } function refuse($class) { throw new DomainException($class); } ini_set("unserialize_callback_func", "refuse");',
+    'a callback that unserializes' => 'enum E { case X; } function nested() { echo json_encode(unserialize(serialize([$o = new stdClass(), $o]))); } ini_set("unserialize_callback_func", "nested");',
 ];
 in_child(function () use ($declarations) {
     eval($declarations['unchanged']);
@@ -46,4 +52,4 @@ foreach ($declarations as $change => $declaration) {
 }
 show(count($declarations), hearth_status()['user_cache']['lendable_array_bytes'] > 0);
 --EXPECT--
-14 true
+20 true

@@ -211,7 +211,12 @@ pub fn call_function(name: &str, arguments: &[Zval]) -> Outcome<Option<Zval>> {
     result.spend(|result| check_exception().map(|()| Some(result.share())))
 }
 
-impl Callable<'_> {
+impl<'c> Callable<'c> {
+    /// If the value names nothing that can be called, the call throws.
+    pub(super) fn unchecked(value: &'c Zval) -> Self {
+        Self(value)
+    }
+
     /// It may bail out, throw, or suspend the fiber.
     pub fn call(self, argument: &Zval) -> Outcome {
         let (mut result, none) = (Zval::UNDEF, ptr::null_mut());

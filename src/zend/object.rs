@@ -1,9 +1,11 @@
 //! Objects that are nothing but their properties: reading them, and making them without a constructor.
 
-use super::call::check_exception;
-use super::{Outcome, View, ZArray, ZStr, Zval, elements, sys};
+use super::call::{Callable, check_exception};
+use super::{Outcome, View, ZArray, ZStr, Zval, elements, error, serialize, sys};
 use hearth_core::compact::Key;
 use hearth_core::same_bytes;
+use std::ffi::OsStr;
+use std::os::unix::ffi::OsStrExt;
 use std::ptr::{self, NonNull};
 
 /// A class, which lasts for the request.
@@ -11,20 +13,34 @@ use std::ptr::{self, NonNull};
 pub struct ClassRef(NonNull<sys::zend_class_entry>);
 
 impl ClassRef {
-    /// With `autoload` it runs PHP code.
-    pub fn find(name: &ZStr, autoload: bool) -> Outcome<Option<Self>> {
-        let flags = if autoload { 0 } else { sys::ZEND_FETCH_CLASS_NO_AUTOLOAD };
-        // SAFETY: a request is running. The lock keeps an autoloader's own `unserialize()` apart from any outer one.
+    /// It runs the autoloaders.
+    pub fn find(name: &ZStr) -> Outcome<Option<Self>> {
+        // SAFETY: a request is running.
         let class = unsafe {
             if name.bytes() == b"stdClass" {
                 return Ok(NonNull::new(sys::zend_standard_class_def).map(Self));
             }
-            sys::bg!(serialize_lock) += 1;
-            let class = sys::zend_lookup_class_ex(name.raw(), ptr::null_mut(), flags);
-            sys::bg!(serialize_lock) -= 1;
-            class
+            serialize::apart(|| sys::zend_lookup_class_ex(name.raw(), ptr::null_mut(), 0))
         };
         check_exception().map(|()| NonNull::new(class).map(Self))
+    }
+
+    /// For an object's class that the autoloaders lack: gives `unserialize_callback_func` its turn, if there is one.
+    #[cold]
+    pub fn find_by_callback(name: &ZStr) -> Outcome<Option<Self>> {
+        let Some(callback) = serialize::missing_class_callback() else { return Ok(None) };
+        Zval::from(callback).spend(|callback| {
+            let call = |name: &Zval| serialize::apart(|| Callable::unchecked(callback).call(name));
+            Zval::from(name.share()).spend(call)?.release();
+            let class = Self::find(name);
+            if !matches!(class, Ok(Some(_))) {
+                let callback = OsStr::from_bytes(callback.as_str().map_or(&[], ZStr::bytes)).display();
+                serialize::apart(|| {
+                    error::warn(format_args!("Function {callback}() hasn't defined the class it was called for"))
+                });
+            }
+            check_exception().and(class)
+        })
     }
 
     #[inline]
@@ -206,13 +222,4 @@ impl<'o> ObjectRef<'o> {
         // SAFETY: a flag of a live object.
         unsafe { (*self.0.as_ptr()).gc.u.type_info |= sys::IS_OBJ_DESTRUCTOR_CALLED };
     }
-}
-
-/// Whether `unserialize()` has a function to call for a class that is missing.
-pub fn has_missing_class_callback() -> bool {
-    // SAFETY: a plain read.
-    let name = unsafe { sys::pg!(unserialize_callback_func) };
-    let first = name.cast::<u8>().wrapping_add(if cfg!(counted_core_settings) { super::string::HEADER } else { 0 });
-    // SAFETY: either kind of string ends in a NUL.
-    !name.is_null() && unsafe { *first != 0 }
 }

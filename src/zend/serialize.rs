@@ -18,6 +18,27 @@ fn afresh<T>(body: impl FnOnce() -> T) -> T {
     }
 }
 
+/// Runs PHP code on the way to an object. The lock keeps that code's own `unserialize()` apart from any outer one.
+#[inline]
+pub(super) fn apart<T>(body: impl FnOnce() -> T) -> T {
+    // SAFETY: a counter of this thread. After a bailout the engine resets it with the request.
+    unsafe { sys::bg!(serialize_lock) += 1 };
+    let result = body();
+    // SAFETY: as above.
+    unsafe { sys::bg!(serialize_lock) -= 1 };
+    result
+}
+
+/// The name of the function that `unserialize()` calls for a class that is missing.
+pub(super) fn missing_class_callback() -> Option<OwnedStr> {
+    // SAFETY: null, or either kind of string, which ends in a NUL.
+    let name = unsafe {
+        let setting = ptr::NonNull::new(sys::pg!(unserialize_callback_func).cast::<c_char>())?;
+        CStr::from_ptr(setting.as_ptr().add(if cfg!(counted_core_settings) { super::string::HEADER } else { 0 }))
+    };
+    (!name.is_empty()).then(|| OwnedStr::new(name.to_bytes()))
+}
+
 pub fn serialize(value: &Zval) -> Outcome<OwnedStr> {
     // SAFETY: the sequence that `serialize()` runs. The buffer ends as null or as a string with room for its NUL.
     let text = afresh(|| unsafe {

@@ -2,7 +2,7 @@
 
 use super::{Node, Template, serialized};
 use crate::zend::call::check_exception;
-use crate::zend::object::{self, ClassRef, ObjectRef};
+use crate::zend::object::{ClassRef, ObjectRef};
 use crate::zend::{ArrayBuilder, ZArray, ZStr, Zval, bailout, serialize};
 use hearth_core::compact::Key;
 
@@ -25,10 +25,8 @@ pub fn build(template: &ZArray) -> Option<Zval> {
     })
 }
 
-/// Makes every object, empty. `missing` gets the node whose class the autoloaders could not find.
+/// Makes every object, empty. `missing` gets the node whose class could not be found.
 fn create(template: Template, made: &mut Vec<Zval>, missing: &mut Option<u32>) -> Option<()> {
-    // The callback expects to be the first to hear of a missing class after the autoloaders.
-    let autoload = !object::has_missing_class_callback();
     let mut last: Option<(&ZStr, ClassRef, bool)> = None;
     for number in 0..template.len() {
         let node = template.node(number)?;
@@ -37,8 +35,11 @@ fn create(template: Template, made: &mut Vec<Zval>, missing: &mut Option<u32>) -
             continue;
         };
         if last.is_none_or(|(last, ..)| !std::ptr::eq(last, name)) {
-            let class = ClassRef::find(name, autoload).ok()?;
-            *missing = (class.is_none() && autoload).then_some(number);
+            let class = match ClassRef::find(name).ok()? {
+                None if node.fields.as_array().is_some() => ClassRef::find_by_callback(name).ok()?,
+                class => class,
+            };
+            *missing = class.is_none().then_some(number);
             last = class.map(|class| (name, class, class.is_plain()));
         }
         let (_, class, is_plain) = last?;
