@@ -158,7 +158,7 @@ impl Hooks for ScriptHooks {
         }
         let code = compile(request, handle, pending);
         if is_first {
-            open::enter_home();
+            open::enter_home(pending.map(|cached| cached.path()));
         }
         code
     }

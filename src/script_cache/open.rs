@@ -55,16 +55,22 @@ pub fn note_entry_script(handle: &FileHandle) {
         links::with_destination(name.bytes(), |_| {});
     }
     if environment::enters_the_script_folder() {
-        let folder = &name.bytes()[..memchr::memrchr(b'/', name.bytes()).unwrap_or(0)];
-        HOME.with(|home| folder.clone_into(home));
+        HOME.with(|home| folder_of(name).clone_into(home));
     }
 }
 
-/// The server has entered the entry script's folder by its name, which may lead to another release by now.
+fn folder_of(name: &ZStr) -> &[u8] {
+    &name.bytes()[..memchr::memrchr(b'/', name.bytes()).unwrap_or(0)]
+}
+
+/// The server has entered the entry script's folder by its name, which may lead to another release by now. No link
+/// is on the way to the folder of a `real_path`.
 #[inline(never)]
-pub fn enter_home() {
-    let home = HOME.with(|home| (home.starts_with(b"/") && links::has_links()).then(|| std::mem::take(home))).flatten();
-    if let Some(home) = home {
+pub fn enter_home(real_path: Option<&ZStr>) {
+    let may_have_link = |home: &[u8]| {
+        home.starts_with(b"/") && links::has_links() && real_path.is_none_or(|path| folder_of(path) != home)
+    };
+    if let Some(home) = HOME.with(|home| may_have_link(home).then(|| std::mem::take(home))).flatten() {
         crate::zend::bailout::holding(home, |home| links::with_destination(home, enter));
     }
 }
