@@ -244,7 +244,11 @@ def test_php_does_not_start_if_the_script_fails(tmp_path, script, told):
 def test_a_script_that_has_reached_its_end_counts_however_it_is_wound_down(tmp_path, cache, hook, ending):
     script = f"class Base {{}} {COMPILE} $end = function () {{ eval('class Last {{}}'); {ending}; }}; {hook}"
     settings = [*cache, *preloading(tmp_path, script, "class Child extends Base {}")]
-    assert php(settings, "-r", "echo json_encode([get_parent_class('Child'), new Last]);").endswith('["Base",{}]')
+    probe = command(settings, "-r", "echo json_encode([get_parent_class('Child'), new Last]);")
+    done = subprocess.run(probe, capture_output=True, text=True)
+    assert done.stdout.endswith('["Base",{}]')
+    # Where OPcache runs the script in the command's own process, the command ends with the script's status.
+    assert done.returncode == 0 or cache is OPCACHE
 
 
 def test_warnings_are_displayed_as_start_up_errors_and_a_failure_is_never_silent(tmp_path):
